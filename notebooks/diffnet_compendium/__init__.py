@@ -1,0 +1,1 @@
+"""What the notebooks share. It serves them alone and is not public interface."""
