@@ -1,0 +1,188 @@
+"""From an estimate of Δ to tables of edges and hubs, and to a graph."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Iterable
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+__all__ = ["edges", "hubs", "symmetrise", "to_networkx"]
+
+# XML 1.0 has no way to write these, not even as character references.
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def edges(delta: Any, names: Iterable[Hashable] | None = None) -> pd.DataFrame:
+    """List the edges of a differential network, strongest first.
+
+    Parameters
+    ----------
+    delta : sparse or dense array of shape (p, p)
+        A symmetric estimate. Its diagonal holds no edges and is ignored.
+    names : sequence of length p, optional
+        Distinct names for the features; by default ``x0``, ``x1``, ...
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each non-zero above the diagonal, with the columns ``source``, ``target``, ``delta``
+        and ``sign`` (1 or -1), by decreasing ``|delta|`` and then by position.
+
+    Examples
+    --------
+    >>> edges([[0, -2.0], [-2.0, 1]], names=["a", "b"])
+      source target  delta  sign
+    0      a      b   -2.0    -1
+    """
+    matrix = _square(delta)
+    labels = _names(names, matrix.shape[0])
+    # The tolerance admits the rounding left by inverting a covariance matrix.
+    if matrix.nnz and abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max():
+        raise ValueError(
+            "delta is not symmetric, so a pair of features has two values. "
+            "Pass diffnet.network.symmetrise(delta), or solve with loss='symmetric'."
+        )
+    upper = sparse.triu(matrix, k=1, format="coo")
+    order = np.lexsort((upper.col, upper.row, -np.abs(upper.data)))
+    values = upper.data[order]
+    return pd.DataFrame(
+        {
+            "source": labels[upper.row[order]],
+            "target": labels[upper.col[order]],
+            "delta": values,
+            "sign": np.sign(values).astype(np.int64),
+        }
+    )
+
+
+def symmetrise(delta: Any) -> sparse.csr_array:
+    """Of entries (i, j) and (j, i), keep the smaller in magnitude, or zero if their signs disagree.
+
+    An edge therefore survives only if both entries support it.
+
+    Parameters
+    ----------
+    delta : sparse or dense array of shape (p, p)
+        An estimate from the asymmetric loss or the Dantzig selector.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        A symmetric matrix with the same diagonal.
+    """
+    matrix = _square(delta)
+    positive, negative = matrix.maximum(0), matrix.minimum(0)
+    return sparse.csr_array(positive.minimum(positive.T) + negative.maximum(negative.T))
+
+
+def hubs(edges: pd.DataFrame) -> pd.DataFrame:
+    """Rank the features by their number of edges.
+
+    Parameters
+    ----------
+    edges : pandas.DataFrame
+        A table from :func:`edges`, or some of its rows.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each ``feature`` with an edge, its ``degree`` and its ``strength`` (the sum of ``|delta|``),
+        by decreasing degree, then decreasing strength, then name.
+    """
+    _check_table(edges)
+    features = pd.Index(pd.concat([edges["source"], edges["target"]]), name="feature")
+    sizes = pd.Series(np.tile(np.abs(edges["delta"].to_numpy(float)), 2), index=features)
+    # An exact sum keeps ties, and so the ranking, independent of the order of the rows.
+    table = sizes.groupby(level=0, sort=False).agg(degree="size", strength=math.fsum)
+    table = table.sort_index(key=lambda index: index.astype(str))
+    return table.sort_values(["degree", "strength"], ascending=False, kind="stable")
+
+
+def to_networkx(edges: pd.DataFrame, nodes: Iterable[Hashable] | None = None) -> nx.Graph:
+    """Build a graph that ``networkx.write_graphml`` can save for Cytoscape or Gephi.
+
+    Parameters
+    ----------
+    edges : pandas.DataFrame
+        A table from :func:`edges`, with any further columns.
+    nodes : iterable, optional
+        Features to include even if they have no edge.
+
+    Returns
+    -------
+    networkx.Graph
+        Each edge has the columns of its row, less missing and infinite values, and ``|delta|`` as both
+        ``size`` and ``weight``: layouts and Gephi need a positive weight. Each node has its ``degree``,
+        its ``strength``, and its name as both ``label`` (for Gephi) and ``name`` (for Cytoscape).
+        Control characters, which XML cannot hold, are spelt out as in a Python string.
+    """
+    import networkx as nx
+
+    ranking = hubs(edges)
+    totals = ranking.to_dict("index")
+    graph = nx.Graph()
+    for feature in dict.fromkeys([*(() if nodes is None else nodes), *ranking.index]):
+        node = _plain(feature)
+        total = totals.get(feature, {"degree": 0, "strength": 0.0})
+        graph.add_node(node, label=str(node), name=str(node), **total)
+    for row in edges.to_dict("records"):
+        source, target = _plain(row.pop("source")), _plain(row.pop("target"))
+        row["size"] = row["weight"] = abs(float(row["delta"]))
+        # Java, in which both programs are written, cannot parse Python's "nan" and "inf".
+        attributes = {_plain(str(key)): _plain(value) for key, value in row.items() if _is_known(value)}
+        graph.add_edges_from([(source, target, attributes)])
+    return graph
+
+
+def _square(delta: Any) -> sparse.csr_array:
+    """Copy a finite square matrix into canonical sparse form, with no stored zeros."""
+    shape = np.shape(delta)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(f"delta must be one square matrix, such as path.deltas[-1]; its shape is {shape}.")
+    matrix = sparse.csr_array(delta if sparse.issparse(delta) else np.asarray(delta), dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all():
+        raise ValueError("delta contains NaN or infinity. Pass a solution that converged.")
+    return matrix
+
+
+def _names(names: Iterable[Hashable] | None, p: int) -> pd.Index:
+    """Check the feature names, or make them up."""
+    labels = pd.Index([f"x{i}" for i in range(p)] if names is None else list(names), tupleize_cols=False)
+    if len(labels) != p:
+        raise ValueError(f"names has {len(labels)} entries but delta has {p} columns. Give one for each.")
+    if labels.has_duplicates:
+        repeated = labels[labels.duplicated()].unique()[:5].tolist()
+        raise ValueError(f"names repeats {repeated}, which would merge features. Make the names distinct.")
+    return labels
+
+
+def _check_table(edges: pd.DataFrame) -> None:
+    if not isinstance(edges, pd.DataFrame) or not {"source", "target", "delta"} <= set(edges.columns):
+        raise ValueError(
+            "edges must be a DataFrame with the columns source, target and delta. "
+            "Make one with model.edges() or diffnet.network.edges(delta, names)."
+        )
+
+
+def _is_known(value: object) -> bool:
+    return math.isfinite(value) if isinstance(value, Real) else pd.isna(value) is not True
+
+
+def _plain(value: object) -> bool | int | float | str:
+    """Convert to one of the types that GraphML has."""
+    if isinstance(value, np.number | np.bool_):
+        value = value.item()
+    if isinstance(value, bool | int | float):
+        return value
+    return _NOT_XML.sub(lambda match: ascii(match[0])[1:-1], str(value))

@@ -1,0 +1,116 @@
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+from diffnet.network import edges, hubs, symmetrise, to_networkx
+
+DELTA = np.array([[9, 1, -3, 0], [1, 0, 2, 0], [-3, 2, 0, 0], [0, 0, 0, 5.0]])
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array, sparse.coo_matrix, pd.DataFrame])
+def test_edges_are_the_upper_triangle_by_size(form):
+    assert edges(form(DELTA), list("abcd")).to_dict("list") == {
+        "source": ["a", "b", "a"],
+        "target": ["c", "c", "b"],
+        "delta": [-3, 2, 1],
+        "sign": [-1, 1, 1],
+    }
+
+
+def test_stored_zeros_are_not_edges_and_the_input_is_untouched():
+    delta = sparse.csr_array(DELTA)
+    delta.data[delta.data == 1] = 0
+    assert len(edges(delta)) == 2
+    assert delta.nnz == 8
+
+
+def test_an_empty_network_keeps_its_columns():
+    table = edges(np.eye(3))
+    assert table.empty
+    assert table.dtypes.equals(edges(DELTA).dtypes)
+    assert list(hubs(table).columns) == ["degree", "strength"]
+    assert list(to_networkx(table, nodes=["a"])) == ["a"]
+
+
+def test_a_million_features_stay_sparse():
+    delta = sparse.csr_array(([2.0, 3.0], ([0, 999_999], [999_999, 0])), shape=(10**6, 10**6))
+    assert edges(symmetrise(delta)).iloc[0].tolist() == ["x0", "x999999", 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("delta", "names", "message"),
+    [
+        (np.triu(DELTA) * 1e-12, None, "symmetrise"),
+        (DELTA[:2], None, "square"),
+        (DELTA * np.nan, None, "NaN"),
+        (DELTA, list("abc"), "3 entries"),
+        (DELTA, list("abca"), r"repeats \['a'\]"),
+    ],
+)
+def test_bad_input_is_refused(delta, names, message):
+    with pytest.raises(ValueError, match=message):
+        edges(delta, names)
+
+
+def test_hubs_of_a_matrix_points_to_edges():
+    with pytest.raises(ValueError, match=r"network\.edges"):
+        hubs(DELTA)
+
+
+def test_symmetrise_follows_its_rule():
+    rng = np.random.default_rng(0)
+    a = rng.normal(size=(20, 20)) * (rng.random((20, 20)) < 0.7)
+    expected = np.where(a * a.T > 0, np.where(abs(a) < abs(a.T), a, a.T), 0)
+    result = symmetrise(a)
+    np.testing.assert_array_equal(result.toarray(), expected)
+    assert result.nnz == np.count_nonzero(expected)
+
+
+def test_hubs_rank_by_degree_strength_and_name():
+    table = pd.DataFrame({"source": list("hhzc"), "target": list("badh"), "delta": [1, -1, 7, 2.0]})
+    ranking = hubs(table)
+    assert ranking.index.name == "feature"
+    assert list(ranking.index) == list("hdzcab")
+    assert ranking.loc["h"].tolist() == [3, 4]
+    pd.testing.assert_frame_equal(hubs(table[::-1]), ranking)
+
+
+def test_graphml_is_well_typed_and_keeps_names(tmp_path):
+    names = ["<a> & b", 'é "$"', "bell\a", "alone"]
+    table = edges(DELTA, names).assign(
+        correlation_1=np.float32([0.5, np.nan, np.inf]), frequency=pd.array([1, None, 3], dtype="Int64")
+    )
+    file = tmp_path / "network.graphml"
+    nx.write_graphml(to_networkx(table, nodes=np.array(names)), file)
+
+    keys = ElementTree.parse(file).findall("{*}key")
+    assert sorted((key.get("attr.name"), key.get("attr.type")) for key in keys) == [
+        ("correlation_1", "double"),
+        ("degree", "long"),
+        ("delta", "double"),
+        ("frequency", "long"),
+        ("label", "string"),
+        ("name", "string"),
+        ("sign", "long"),
+        ("size", "double"),
+        ("strength", "double"),
+        ("weight", "double"),
+    ]
+    graph = nx.read_graphml(file)
+    assert list(graph) == ["<a> & b", 'é "$"', r"bell\x07", "alone"]
+    assert graph.nodes["<a> & b"] == {"label": "<a> & b", "name": "<a> & b", "degree": 2, "strength": 4}
+    assert graph.edges["<a> & b", r"bell\x07"] == dict(
+        delta=-3, sign=-1, size=3, weight=3, correlation_1=0.5, frequency=1
+    )
+    assert set(graph.edges['é "$"', r"bell\x07"]) == {"delta", "sign", "size", "weight"}
+
+
+def test_import_loads_no_plotting_library():
+    code = "import sys, diffnet.network; assert not {'matplotlib', 'networkx'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
