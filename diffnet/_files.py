@@ -18,6 +18,7 @@ import pandas as pd
 FilePath = str | os.PathLike[str]
 Row = tuple[int, list[str]]  # the line number, from 1, and the cells
 
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")  # how "surrogateescape" keeps a byte that it cannot decode
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BYTE_ORDER_MARKS = {
     b"\xef\xbb\xbf": "utf-8",
@@ -64,8 +65,8 @@ def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
             for number, line in enumerate(text, 1):
                 if "\0" in line:
                     raise UnicodeError(f"line {number} is binary")
-                if not line.isascii() and re.search("[\udc80-\udcff]", line):
-                    line = line.encode("utf-8", "surrogateescape").decode("cp1252")
+                if not line.isascii() and _NOT_UTF8.search(line):
+                    line = _NOT_UTF8.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), line)
                     # Western words have the odd accent; other alphabets come out as whole runs of them.
                     if re.search(r"[^\0-\x7f]{4}", line):
                         raise UnicodeError(f"line {number} is neither UTF-8 nor Western European")
@@ -73,14 +74,15 @@ def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
                         warned, words = True, re.findall(r"\w*[^\0-\x7f]\w*", line)
                         warnings.warn(
                             f"{path} is not UTF-8 and was read as Windows-1252, which gives "
-                            f"{listing(words)} on line {number}. If that is wrong, pass its encoding=.",
+                            f"{listing(words)} on line {number}. If that is wrong, save it as UTF-8 or give "
+                            "read_groups its encoding=.",
                             stacklevel=2,
                         )
                 yield line.lstrip("\ufeff")
     except UnicodeError as error:
         raise ValueError(
-            f"{path} cannot be read as text: {error}. Save it as UTF-8, or pass its encoding, such as "
-            "encoding='cp1251'."
+            f"{path} cannot be read as text: {error}. Save it as UTF-8, or give read_groups its code "
+            "page, such as encoding='cp1251'."
         ) from error
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise ValueError(f"{path} is cut short or damaged ({error}). Get a new copy.") from error
@@ -116,6 +118,9 @@ def _text_rows(path: FilePath, lines: Iterable[str], sep: str) -> Iterator[Row]:
     number = 1
     try:
         for cells in reader:
+            # An unclosed quotation mark would swallow the rows below it without a word.
+            if reader.line_num > number and any(cell.count(sep) >= max(len(cells) - 1, 1) for cell in cells):
+                raise csv.Error("a quoted field runs on into the next rows")
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:
@@ -129,10 +134,10 @@ def _workbook_rows(path: FilePath, sheet: str | None, decimal: str) -> Iterator[
         sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=object, na_filter=False)
     except (ValueError, KeyError, zipfile.BadZipFile, pd.errors.OptionError) as error:
         raise ValueError(f"{path} is not a readable Excel workbook. Unpack it, or save it again.") from error
-    filled = [name for name, table in sheets.items() if not table.empty]
+    filled = [name for name, table in sheets.items() if min(table.shape) > 1]  # the rest are notes
     chosen = [name for name in filled if sheet is None or name == str(sheet)]
     if len(chosen) != 1:
-        raise ValueError(f"{path} has data in the sheets [{listing(filled)}]. Choose one with sheet=.")
+        raise ValueError(f"{path} has tables in the sheets [{listing(filled)}]. Choose one with sheet=.")
     for number, cells in enumerate(sheets[chosen[0]].to_numpy(), 1):
         yield (
             number,

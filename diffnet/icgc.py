@@ -11,6 +11,7 @@ import pandas as pd
 
 from diffnet._files import FilePath, listing, read_lines, read_rows
 from diffnet._impute import impute_neighbours
+from diffnet._table import MISSING
 
 __all__ = ["Expression", "read_exp_seq", "read_gmt"]
 
@@ -142,12 +143,14 @@ def _read_matrix(path: FilePath, genes: set[str]) -> pd.DataFrame:
                 f"{path}, line {number} has {len(cells)} fields where the header has {width}. "
                 "Mend the line, or download the file again."
             )
+        if not cells[at_sample].strip():
+            raise ValueError(f"{path}, line {number} has no sample id. Mend or remove the line.")
         sample, gene, count = (
             values[cells[at_sample].strip()],
             cells[at_gene].strip(),
             cells[at_count].strip(),
         )
-        if gene in genes and count.lower() not in ("", "na", "nan"):
+        if gene in genes and count.lower() not in MISSING:
             if not re.fullmatch(r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", count) or math.isinf(float(count)):
                 raise ValueError(
                     f"{path}, line {number}: {count!r} is not a read count. Write a number such as 1234.5."
