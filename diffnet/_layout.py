@@ -1,0 +1,133 @@
+"""Where the nodes of a network and their labels go."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import networkx as nx
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.backend_bases import RendererBase
+from matplotlib.text import Annotation, Text
+from matplotlib.transforms import Bbox
+from scipy.sparse import csgraph, csr_array
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+# The cost of minimising stress grows too fast beyond this many nodes.
+_MAX_STRESS_NODES = 1500
+_DIRECTIONS = [(np.cos(angle), np.sin(angle)) for angle in np.radians([90, 270, 0, 180, 45, 135, 315, 225])]
+
+
+def positions(graph: nx.Graph, aspect: float) -> dict[Hashable, np.ndarray]:
+    """Lay out each component alone and pack them in rows, largest first, to about width / height = aspect.
+
+    One force layout of the whole graph would fling small components outwards and crush the large one.
+    """
+    pieces = []
+    for members in sorted(nx.connected_components(graph), key=len, reverse=True):
+        # Sets of strings iterate in a different order in each process, so the order is fixed here.
+        nodes = sorted(members, key=lambda node: (-graph.degree[node], str(node)))
+        pieces.append((nodes, _component(nx.to_scipy_sparse_array(graph, nodes, weight=None))))
+    boxes = np.array([xy.max(axis=0) + 1 for _, xy in pieces])
+    widths = np.linspace(1, 2, 21) * max(np.sqrt(boxes.prod(axis=1).sum() * aspect) * 0.8, boxes[:, 0].max())
+    corners = min(
+        (_pack(boxes, width) for width in widths),
+        key=lambda corners: ((corners + boxes).max(axis=0) / (aspect, 1)).max(),
+    )
+    return {
+        node: (corner + point) * (1, -1)
+        for (nodes, xy), corner in zip(pieces, corners, strict=True)
+        for node, point in zip(nodes, xy, strict=True)
+    }
+
+
+def _component(adjacency: csr_array) -> np.ndarray:
+    """Place a connected graph with its long axis level, its corner at 0 and about unit room for each node."""
+    start = nx.spring_layout(nx.from_scipy_sparse_array(adjacency), seed=0, iterations=30)
+    xy = np.array(list(start.values()), dtype=float)
+    if 2 < len(xy) <= _MAX_STRESS_NODES:
+        xy = _minimise_stress(adjacency, xy)
+    xy -= xy.mean(axis=0)
+    xy = xy @ np.linalg.svd(xy, full_matrices=False)[2].T
+    spacing = np.median(KDTree(xy).query(xy, k=2)[0][:, 1])
+    # The cap stops a few tight bunches of leaves from inflating their component.
+    xy *= min(1 / max(spacing, 1e-9), 2 * np.sqrt(len(xy)) / np.ptp(xy[:, 0]))
+    return xy - xy.min(axis=0)
+
+
+def _minimise_stress(adjacency: csr_array, xy: np.ndarray) -> np.ndarray:
+    """Lower the sum of (|xi - xj| / dij - 1)² over pairs, with d the graph distance, by majorisation.
+
+    This is Kamada and Kawai's objective, for which networkx's optimiser is too slow at a thousand edges.
+    """
+    degree = adjacency.sum(axis=0)
+    lengths = adjacency.tocoo()
+    # Longer edges between hubs open up the core, where the labels are.
+    lengths.data = np.cbrt(np.minimum(degree[lengths.row], degree[lengths.col]))
+    distance = csgraph.shortest_path(lengths.tocsr())
+    np.fill_diagonal(distance, np.inf)
+    inverse = np.linalg.inv(csgraph.laplacian(distance**-2) + 1 / len(xy))
+    for _ in range(100):
+        pull = 1 / (distance * np.maximum(cdist(xy, xy), 1e-9))
+        xy = inverse @ (pull.sum(axis=1)[:, None] * xy - pull @ xy)
+    return xy
+
+
+def _pack(boxes: np.ndarray, width: float) -> np.ndarray:
+    """Put each box in turn as near the top as it fits in a strip of this width; return their corners."""
+    cell = 0.5
+    skyline = np.zeros(int(np.ceil(width / cell)))
+    corners = np.empty_like(boxes)
+    for corner, (box_width, box_height) in zip(corners, boxes, strict=True):
+        span = int(np.ceil(box_width / cell))
+        levels = np.lib.stride_tricks.sliding_window_view(skyline, span).max(axis=1)
+        start = levels.argmin()
+        corner[:] = start * cell, levels[start]
+        skyline[start : start + span] = levels[start] + box_height
+    return corners
+
+
+class LabelPlacer(Artist):
+    """Move labels clear of one another before each draw, when the final size of the axes is known.
+
+    Earlier labels have priority, and one that fits nowhere is hidden. ``radii`` are those of the labelled
+    nodes, in points; ``segments`` holds the two ends of every edge.
+    """
+
+    def __init__(self, labels: Sequence[Annotation], radii: np.ndarray, segments: np.ndarray) -> None:
+        super().__init__()
+        self.labels, self.radii = labels, radii
+        self.nodes = np.unique(segments.reshape(-1, 2), axis=0)
+        self.ink = np.linspace(segments[:, 0], segments[:, 1], 32).reshape(-1, 2)
+        self.set(zorder=0, in_layout=False)
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Give each label the nearby free spot that covers least of the nodes and edges."""
+        assert self.axes is not None
+        point = self.axes.figure.dpi / 72
+        frame, to_pixels = self.axes.bbox, self.axes.transData.transform
+        nodes, ink = to_pixels(self.nodes), to_pixels(self.ink)
+        taken = [
+            Bbox([to_pixels(label.xy)] * 2).padded(radius * point)
+            for label, radius in zip(self.labels, self.radii, strict=True)
+        ]
+        for label, radius in zip(self.labels, self.radii, strict=True):
+            label.set_visible(True)
+            label.update_positions(renderer)
+            half = np.array(Text.get_window_extent(label, renderer).size) / point / 2 + 1
+            spots = []
+            for gap in (0.5, 8, 16, 28, 44):
+                for direction in np.array(_DIRECTIONS):
+                    offset = direction * (radius + gap) + np.sign(direction.round(1)) * half
+                    box = Bbox(to_pixels(label.xy) + np.array([offset - half, offset + half]) * point)
+                    if frame.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
+                        covered = 6 * box.padded(2 * point).count_contains(nodes)
+                        spots.append((gap + covered + min(box.count_contains(ink), 16), gap, offset, box))
+            label.set_visible(bool(spots))
+            if spots:
+                _, gap, offset, box = min(spots, key=lambda spot: spot[0])
+                label.xyann = tuple(offset)
+                if label.arrow_patch is not None:
+                    label.arrow_patch.set_visible(gap > 1)
+                taken.append(box)

@@ -1,0 +1,136 @@
+from itertools import combinations
+from types import SimpleNamespace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+from scipy import sparse
+
+from diffnet import plot
+
+P = 60_000
+NAMES = [r"$\oops$", r"a\$b", "char_$"]
+
+
+@pytest.fixture(autouse=True)
+def headless():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def matrix(entries, mirror=True):
+    if mirror:
+        entries = entries | {(j, i): value for (i, j), value in entries.items()}
+    rows, columns = np.array(list(entries), dtype=np.int32).reshape(-1, 2).T
+    return sparse.csr_array((list(entries.values()), (rows, columns)), shape=(P, P), dtype=float)
+
+
+def solutions(*deltas):
+    return SimpleNamespace(lambdas=np.geomspace(1, 0.5, len(deltas)), deltas=deltas)
+
+
+def curves(collection):
+    return [segment[:, 1].tolist() for segment in collection.get_segments()]
+
+
+def table(n_edges):
+    rng = np.random.default_rng(n_edges)
+    targets = np.arange(n_edges) + 10 * n_edges
+    sources = (4 * n_edges * rng.random(n_edges) ** 6).astype(int)
+    return pd.DataFrame({"source": sources, "target": targets, "delta": rng.normal(size=n_edges)}).astype(
+        {"source": str, "target": str}
+    )
+
+
+def test_path_draws_each_pair_once_and_marks_the_true_ones():
+    path = solutions(matrix({}), matrix({(0, 0): 1}), matrix({(0, 0): 2, (P - 2, P - 1): -1}))
+    ax = plot.path(path, truth=matrix({(0, 0): 3, (4, 5): 1, (6, 7): 1e-15}), selected=0.7)
+    others, true = ax.collections
+    assert curves(others) == [[0, 0, -1]]
+    assert curves(true) == [[0, 1, 2], [0, 0, 0]]
+    assert "Selected λ = 0.7" in [text.get_text() for text in ax.get_legend().texts]
+
+
+def test_an_asymmetric_path_shows_both_triangles():
+    ax = plot.path(solutions(matrix({}), matrix({(0, 1): 1, (1, 0): 2}, mirror=False)))
+    assert curves(ax.collections[0]) == [[0, 1], [0, 2]]
+
+
+def test_a_path_of_zeros_still_spans_its_grid():
+    low, high = plot.path(solutions(matrix({}), matrix({}))).get_xlim()
+    assert 0.4 < low <= 0.5 and 1 <= high < 1.1
+
+
+@pytest.mark.parametrize(("n_edges", "n_labels"), [(1, 2), (12, 15), (36, 15), (300, 15), (1000, 15)])
+def test_labels_do_not_collide_even_after_resizing(n_edges, n_labels):
+    ax = plot.network(table(n_edges), n_labels=n_labels)
+    for size in (7, 6), (4, 3):
+        ax.figure.set_size_inches(size)
+        ax.figure.canvas.draw()
+        boxes = [Text.get_window_extent(label) for label in ax.texts if label.get_visible()]
+        assert len(boxes) == n_labels
+        assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_the_layout_is_fixed_and_no_two_nodes_coincide():
+    first, second = (plot.network(edges).collections[-1].get_offsets() for edges in (table(36), table(36)))
+    np.testing.assert_array_equal(first, second)
+    assert len(np.unique(first.round(1), axis=0)) == len(first)
+
+
+def test_sign_shows_in_colour_and_in_line_style():
+    ax = plot.network(pd.DataFrame({"source": list("aaa"), "target": list("bcd"), "delta": [1, -1, -2]}))
+    positive, negative, _ = ax.collections
+    assert (len(positive.get_segments()), len(negative.get_segments())) == (1, 2)
+    assert positive.get_linestyle()[0] != negative.get_linestyle()[0]
+    assert (positive.get_color() != negative.get_color()).any()
+    assert [text.get_text() for text in ax.get_legend().texts] == ["Δ > 0", "Δ < 0"]
+
+
+def test_heatmap_shows_the_strongest_of_the_active_block():
+    ax = plot.heatmap(matrix({(3, P - 1): -2, (5, 6): 1}), max_features=2)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["x3", f"x{P - 1}"]
+    assert ax.collections[0].get_array().tolist() == [[None, -2], [-2, None]]
+    assert ax.collections[0].get_clim() == (-2, 2)
+    assert "2 strongest of 4" in ax.get_xlabel()
+
+
+def test_names_are_not_read_as_mathematics():
+    ax = plot.network(pd.DataFrame({"source": NAMES[0], "target": NAMES[1:], "delta": 1.0}))
+    other = plot.heatmap(np.ones((3, 3)), NAMES)
+    ax.figure.canvas.draw()
+    other.figure.canvas.draw()
+    for labels in ax.texts, other.get_xticklabels(), other.get_yticklabels():
+        assert [label.get_text() for label in labels] == NAMES
+        assert not any(label.get_parse_math() for label in labels)
+
+
+def test_nothing_to_draw_is_said():
+    assert plot.network(table(0)).texts[0].get_text() == "No edges"
+    assert plot.heatmap(matrix({})).texts[0].get_text() == "Every entry is zero"
+
+
+def test_criterion_draws_on_the_given_axes():
+    _, ax = plt.subplots()
+    assert plot.criterion([1, 0.1, 0.01], [503, 501, np.inf], selected=0.1, label="BIC", ax=ax) is ax
+    assert (ax.get_xscale(), ax.get_ylabel(), ax.lines[1].get_xdata()[0]) == ("log", "BIC", 0.1)
+    assert ax.get_ylim()[0] > 500
+    assert len(plt.get_fignums()) == 1
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda: plot.path(solutions()), "no solutions"),
+        (lambda: plot.path(solutions(matrix({})), truth=np.eye(2)), "truth has shape"),
+        (lambda: plot.network(np.eye(2)), "source, target and delta"),
+        (lambda: plot.heatmap(np.eye(2), ["a"]), "names has 1"),
+        (lambda: plot.criterion([1, 2], [1]), "one value for each"),
+    ],
+)
+def test_bad_input_is_refused(draw, message):
+    with pytest.raises(ValueError, match=message):
+        draw()
