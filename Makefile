@@ -1,0 +1,51 @@
+# make         run the notebooks at a quick size, into results/quick
+# make paper   run them at full size, and refresh the committed notebooks and figures/
+# make test    run the tests
+# make lint    run ruff and mypy
+# make lab     open JupyterLab
+#
+# ONLY="2 8" picks notebooks. PYTHON=python3.13 picks the interpreter from which .venv is made.
+
+PYTHON ?= python3
+DIFFNET_DATA ?= $(CURDIR)/data/downloads
+export DIFFNET_DATA
+
+# The active environment, or else .venv. Conda activates "base" unasked, so that one is left alone.
+ENVIRONMENT := $(or $(VIRTUAL_ENV),$(if $(filter base,$(CONDA_DEFAULT_ENV)),,$(CONDA_PREFIX)),.venv)
+RUN := "$(ENVIRONMENT)/bin/python"
+STAMP := "$(ENVIRONMENT)/.diffnet-installed"
+
+.PHONY: notebooks paper test lint lab install
+
+notebooks: install
+	@$(RUN) notebooks/run_notebooks.py $(ONLY)
+
+paper: install
+	@$(RUN) notebooks/run_notebooks.py --paper $(ONLY)
+
+test: install
+	$(RUN) -m pytest
+
+lint: install
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+
+lab: install
+	JUPYTER_PREFER_ENV_PATH=1 $(RUN) -m jupyterlab notebooks
+
+# The stamp is compared in the shell because make's own rules cannot name a path with a space in it.
+# It records the checkout too, since an editable install points at one.
+install:
+	@set -e; wanted="$$(pwd -P; cksum pyproject.toml)"; \
+	if [ "$$wanted" != "$$(cat $(STAMP) 2>/dev/null)" ]; then \
+		if [ -x $(RUN) ]; then python=$(RUN); else python="$(PYTHON)"; fi; \
+		"$$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+			echo "diffnet needs Python 3.11 or later. Outside any environment, run: make PYTHON=python3.11" >&2; \
+			exit 1; }; \
+		echo "Installing diffnet into $(ENVIRONMENT)"; \
+		[ -x $(RUN) ] || "$$python" -m venv "$(ENVIRONMENT)"; \
+		$(RUN) -m pip --version >/dev/null 2>&1 || $(RUN) -m ensurepip; \
+		$(RUN) -m pip install --disable-pip-version-check --editable ".[dev]"; \
+		echo "$$wanted" > $(STAMP); \
+	fi
