@@ -1,1 +1,50 @@
-"""Sparse differential networks."""
+"""Sparse differential networks, Δ = inv(Σ2) - inv(Σ1), solved fast and certified optimal."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._checks import ConvergenceWarning, DataWarning
+from .criteria import information_criterion
+from .path import dantzig_path, solve_path
+from .preprocessing import normal_scores
+from .simulation import simulate
+from .tracer import Path
+from .verify import gradient, kkt_residual, objective
+
+if TYPE_CHECKING:
+    from . import datasets, icgc, network, plot
+    from .estimator import DifferentialNetwork
+    from .io import read_groups
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "DifferentialNetwork",
+    "Path",
+    "dantzig_path",
+    "datasets",
+    "gradient",
+    "icgc",
+    "information_criterion",
+    "kkt_residual",
+    "network",
+    "normal_scores",
+    "objective",
+    "plot",
+    "read_groups",
+    "simulate",
+    "solve_path",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # These bring in pandas, scikit-learn or matplotlib, so they load on first use.
+    if name in ("datasets", "icgc", "network", "plot"):
+        return import_module(f".{name}", __name__)
+    if module := {"DifferentialNetwork": ".estimator", "read_groups": ".io"}.get(name):
+        return getattr(import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

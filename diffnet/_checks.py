@@ -1,0 +1,135 @@
+"""Checks of input, made once at the door, and the warnings that the library gives."""
+
+import inspect
+import numbers
+import os
+import warnings
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ._runtime import require_memory
+
+
+class ConvergenceWarning(UserWarning):
+    """A solution is not certified, or the path ended before its last λ."""
+
+
+class DataWarning(UserWarning):
+    """Part of the data was set aside or changed; the message says which."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the caller's line, however deep in the library the cause lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Collection[Any], most: int = 10) -> str:
+    """Quote the first few items, and count the rest."""
+    shown = ", ".join(repr(item.item() if isinstance(item, np.generic) else item) for item in list(items)[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def name_columns(columns: np.ndarray, names: Sequence[str] | None) -> str:
+    """List columns by name, or by position where they have none."""
+    return listing([column if names is None else names[column] for column in columns])
+
+
+def check_option(argument: str, value: Any, options: Collection[str]) -> None:
+    """Require one of a few words."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{argument} must be one of {listing(options)}; got {value!r}.")
+
+
+def check_count(argument: str, value: Any, least: int) -> None:
+    """Require a whole number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{argument} must be a whole number of at least {least}; got {value!r}.")
+
+
+def check_number(argument: str, value: Any, *, zero: bool = False, most: float = np.inf) -> None:
+    """Require a finite number above zero, or from zero on."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool) and np.isfinite(value)
+    if not (real and (value >= 0 if zero else value > 0) and value <= most):
+        bounds = ("of at least 0" if zero else "above 0") + (f" and at most {most:g}" if most < np.inf else "")
+        raise ValueError(f"{argument} must be a finite number {bounds}; got {value!r}.")
+
+
+def column_names(argument: str, table: Any) -> list[str] | None:
+    """Return a DataFrame's column names as text, or None for an array."""
+    if not hasattr(table, "columns"):
+        return None
+    names = [str(name) for name in table.columns]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(
+            f"{argument} repeats the column names {listing(repeated)}, so their edges could not be told "
+            "apart. Rename or merge those columns, or pass an array."
+        )
+    return names
+
+
+def as_floats(argument: str, table: Any) -> np.ndarray:
+    """Return a 2-D float64 array. It may share memory with the input, and must not be written to."""
+    if sparse.issparse(table):
+        require_memory(8.0 * np.prod(table.shape), f"Making {argument} dense", "Pass fewer features.")
+        table = table.toarray()
+    try:
+        if np.ma.isMaskedArray(table):
+            table = table.astype(float).filled(np.nan)
+        values = np.asarray(table)
+        if values.dtype.kind in "cmM":
+            raise TypeError(f"its type is {values.dtype}")
+        if values.dtype == object and hasattr(table, "to_numpy"):
+            values = table.to_numpy(na_value=np.nan)
+        values = values.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        kinds = table.dtypes.items() if hasattr(table, "columns") else ()
+        text = [name for name, dtype in kinds if dtype.kind not in "biuf"]
+        cause = f"the columns {listing(text)} do not" if text else str(error)
+        raise ValueError(f"{argument} must hold real numbers, but {cause}. Remove or convert them.") from None
+    if values.ndim != 2 or not values.shape[1]:
+        raise ValueError(f"{argument} must be a 2-D table with at least one column; got shape {values.shape}.")
+    return values
+
+
+def as_matrix(argument: str, table: Any) -> np.ndarray:
+    """Return `as_floats`, with every value finite."""
+    values = as_floats(argument, table)
+    with np.errstate(over="ignore", invalid="ignore"):
+        suspect = not np.isfinite(values.sum())
+    if suspect and len(bad := np.argwhere(~np.isfinite(values))):
+        row, column = bad[0]
+        raise ValueError(
+            f"{argument} contains {'NaN' if np.isnan(values[row, column]) else 'infinity'} at row {row}, "
+            f"column {name_columns(bad[0, 1:], column_names(argument, table))} ({len(bad):,} values are not "
+            "finite). Remove those samples or columns, or impute them."
+        )
+    return values
+
+
+def feature_order(argument: str, table: Any, names: list[str] | None) -> np.ndarray | None:
+    """Return where a DataFrame has each of `names`; None if no reordering is called for."""
+    own = column_names(argument, table)
+    if names is None or own is None or own == names:
+        return None
+    if unmatched := sorted(set(own) ^ set(names)):
+        raise ValueError(
+            f"x1 and {argument} must have the same column names, but only one has {listing(unmatched)}. "
+            "Keep the shared columns, or pass arrays to match them by position."
+        )
+    position = {name: index for index, name in enumerate(own)}
+    return np.array([position[name] for name in names])
+
+
+def aligned_square(argument: str, values: np.ndarray, table: Any, names: list[str] | None, p: int) -> Any:
+    """Require p x p `values`, and put a labelled `table`'s rows and columns in the order of `names`."""
+    if values.shape != (p, p):
+        raise ValueError(f"{argument} must be square, {p} x {p}; got shape {values.shape}.")
+    order = feature_order(argument, table, names)
+    return values if order is None else values[np.ix_(order, order)]

@@ -1,0 +1,114 @@
+"""Compilation, threads and memory.
+
+numba's own thread pools abort after a fork or under concurrent calls, so the kernels are serial and
+release the GIL, and a plain pool runs them. The work is cut up the same way for any number of threads,
+with BLAS held to one, so the answer does not depend on the thread count.
+"""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import psutil
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first call. A kernel may call only kernels of its own file: the cache sees no others."""
+    # Reassociation lets sums use the vector units; infinities and NaN keep their meaning.
+    options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable cache folder
+        return numba.njit(**options)(function)
+
+
+class _Threads:
+    """Borrows the threads of BLAS. Its limit is process-wide, so the last borrower restores it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.borrowers = 0
+        self.count = 1
+
+    @functools.cached_property
+    def blas(self) -> ThreadpoolController:
+        return ThreadpoolController().select(user_api="blas")
+
+    @contextmanager
+    def borrowed(self) -> Iterator[None]:
+        with self.lock:
+            if not self.borrowers:
+                counts = [library.num_threads for library in self.blas.lib_controllers]
+                self.count = min(counts, default=os.cpu_count() or 1)
+                self.limit = self.blas.limit(limits=1)
+            self.borrowers += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.borrowers -= 1
+                if not self.borrowers:
+                    self.limit.restore_original_limits()
+
+    def after_fork(self) -> None:
+        self.lock = threading.Lock()
+        if self.borrowers:  # they were threads of the parent
+            self.borrowers = 0
+            self.limit.restore_original_limits()
+
+
+_THREADS = _Threads()
+serial_blas = _THREADS.borrowed
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_THREADS.after_fork)
+
+
+def in_parallel(work: Callable[[Task], Result], tasks: Sequence[Task], worthwhile: bool = True) -> list[Result]:
+    """Map over as many threads as BLAS was allowed. Ctrl-C cancels the tasks that have not started."""
+    with serial_blas():
+        threads = min(_THREADS.count, len(tasks))
+        if threads < 2 or not worthwhile:
+            return [work(task) for task in tasks]
+        pool = ThreadPoolExecutor(threads)
+        try:
+            return list(pool.map(work, tasks))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def bands(length: int, width: int) -> list[slice]:
+    """Cut range(length) into nearly equal slices no longer than `width`."""
+    count = -(-length // width)
+    return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
+
+def available_memory() -> float:
+    """Return the bytes left under the machine's, the container's and the process's limits."""
+    process = psutil.Process()
+    used = process.memory_info()
+    room = [psutil.virtual_memory().available]
+    with suppress(OSError, ValueError):  # no container, or "max"
+        room.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used.rss)
+    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+        room.append(cap - used.vms)
+    return max(min(room), 0)
+
+
+def require_memory(n_bytes: float, request: str, remedy: str) -> None:
+    """Refuse a request that cannot fit, before anything is allocated for it."""
+    if n_bytes > 2**26 and n_bytes > (room := available_memory()):
+        raise MemoryError(
+            f"{request} needs about {n_bytes / 2**30:,.1f} GiB of memory, and {room / 2**30:,.1f} GiB "
+            f"is available. {remedy}"
+        )

@@ -1,0 +1,187 @@
+"""The public solution paths: their arguments, checked, and their grids."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ._checks import DataWarning, check_count, check_number, check_option, warn
+from ._runtime import require_memory
+from .problem import Problem
+from .solvers import SOLVERS
+from .solvers.base import Settings
+from .solvers.dantzig import Dantzig
+from .tracer import Path, Tracer
+
+AUTO_MAX_EDGES = 20_000
+
+
+def solve_path(
+    x1: Any,
+    x2: Any,
+    lambdas: Any = None,
+    n_lambdas: int = 50,
+    lambda_min_ratio: float = 0.5,
+    *,
+    loss: str = "symmetric",
+    solver: str = "cd",
+    stop: str = "kkt",
+    tol: float | None = None,
+    max_edges: int | str | None = "auto",
+    max_iter: int = 100_000,
+    weights: Any = None,
+    penalty: str = "lasso",
+    ridge: float = 0.0,
+    precomputed: bool = False,
+    progress: bool = False,
+    callback: Callable[[float, int, np.ndarray], object] | None = None,
+) -> Path:
+    """Estimate Δ = inv(Σ2) - inv(Σ1) along a path of penalties, and certify each estimate.
+
+    Parameters
+    ----------
+    x1, x2 : array-like of shape (n1, p) and (n2, p)
+        The two groups, with samples as rows. They are centred, not scaled; the covariances have the
+        divisor n. DataFrames are matched by column name. Constant columns are left out, with a warning.
+    lambdas : float or array-like, optional
+        The values of λ, solved in decreasing order. By default a geometric grid from λmax down, or the one
+        value 0 if λmax is 0.
+    n_lambdas, lambda_min_ratio : int, float
+        The default grid's length, and its last value as a share of λmax.
+    loss : {"symmetric", "asymmetric"}
+        The asymmetric loss's minimiser is returned unsymmetrised.
+    solver : {"cd", "fista", "admm"}
+        "fista" is the paper's Algorithm 1; "admm" is its ADMM1 or ADMM2, by the loss. Both hold p x p arrays.
+    stop : {"kkt", "objective"}
+        Stop at a KKT residual of `tol`, or by the paper's rule |F(k) - F(k+1)| < tol·(|F(k)| + 1), which
+        certifies nothing. "cd" brings the residual to 1e-6 under either.
+    tol : float, optional
+        1e-6 for "kkt", and the paper's 1e-5 for "objective".
+    max_edges : int, "auto" or None
+        The path ends before the first solution with more edges. "auto" is 20,000, and warns if reached.
+    max_iter : int
+        The most iterations for one λ. A solution that runs out is kept, marked and warned of.
+    weights : array-like of shape (p, p), optional
+        A factor on each entry's λ: 0 leaves the entry unpenalised, and infinity forbids it.
+    penalty : {"lasso", "scad", "mcp"}
+        SCAD (a = 3.7) and MCP (a = 3) reweight the lasso until they reach a stationary point.
+    ridge : float
+        Added to the diagonal of both covariances. Above zero, a minimum exists at every λ.
+    precomputed : bool
+        Whether `x1` and `x2` are the covariance matrices themselves.
+    progress : bool
+        Whether to show a bar.
+    callback : callable, optional
+        For "fista" and "admm": called as ``callback(lam, k, delta)`` with a copy of each iterate from k = 0.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> import diffnet
+    >>> x1, x2, truth = diffnet.simulate("sparse", p=100)
+    >>> path = diffnet.solve_path(x1, x2)
+    >>> path.stop_reason, bool(path.kkt.max() <= 1e-6)
+    ('completed', True)
+    """
+    check_option("solver", solver, SOLVERS)
+    check_option("stop", stop, ("kkt", "objective"))
+    if callback is not None and (solver == "cd" or not callable(callback)):
+        raise ValueError('callback must be a function, and needs solver="fista" or "admm".')
+    tol = {"kkt": 1e-6, "objective": 1e-5}[stop] if tol is None else tol
+    settings = replace(checked_settings(tol, max_iter, max_edges), stop=stop, callback=callback)
+    grid = _checked_grid(lambdas, n_lambdas, lambda_min_ratio)
+    problem = Problem.from_input(x1, x2, loss, weights, penalty, ridge, precomputed)
+    return _run(Tracer(problem, SOLVERS[solver], settings), grid, lambdas is None, progress, max_edges)
+
+
+def dantzig_path(
+    x1: Any,
+    x2: Any,
+    lambdas: Any = None,
+    n_lambdas: int = 50,
+    lambda_min_ratio: float = 0.5,
+    *,
+    tol: float = 0.01,
+    max_edges: int | str | None = "auto",
+    max_iter: int = 100_000,
+    ridge: float = 0.0,
+    precomputed: bool = False,
+    progress: bool = False,
+) -> Path:
+    """Minimise ‖Δ‖₁ subject to max|S1ΔS2 - (S1 - S2)| ≤ λ along a path (Zhao, Cai and Li, 2014).
+
+    Parameters
+    ----------
+    x1, x2, lambdas, n_lambdas, lambda_min_ratio
+        As for `solve_path`.
+    tol : float
+        Both ‖Δ‖₁ and the constraint are proved to be within this share of their targets.
+    max_edges, max_iter, ridge, precomputed, progress
+        As for `solve_path`.
+
+    Returns
+    -------
+    Path
+        With unsymmetrised estimates. `objective` is ‖Δ‖₁, and `kkt` the larger of the constraint's relative
+        excess and the relative duality gap. Where no Δ meets the constraint the dual has no optimum:
+        `stop_reason` is "unbounded", and `certificate` proves it.
+    """
+    settings = checked_settings(tol, max_iter, max_edges)
+    grid = _checked_grid(lambdas, n_lambdas, lambda_min_ratio)
+    problem = Problem.from_input(x1, x2, "asymmetric", ridge=ridge, precomputed=precomputed)
+    return _run(Tracer(problem, Dantzig, settings), grid, lambdas is None, progress, max_edges)
+
+
+def checked_settings(tol: float, max_iter: int, max_edges: int | str | None) -> Settings:
+    """Check the limits that a user passed."""
+    check_number("tol", tol)
+    check_count("max_iter", max_iter, 1)
+    most: Any = AUTO_MAX_EDGES if max_edges == "auto" else max_edges
+    if most is not None:
+        check_count("max_edges", most, 0)
+    return Settings(tol=tol, max_iter=max_iter, max_edges=np.inf if most is None else most)
+
+
+def _checked_grid(lambdas: Any, n_lambdas: int, lambda_min_ratio: float) -> np.ndarray:
+    """Return the values given, or else the default grid as shares of λmax."""
+    check_count("n_lambdas", n_lambdas, 1)
+    check_number("lambda_min_ratio", lambda_min_ratio, most=1)
+    if lambdas is None:
+        return np.geomspace(1, lambda_min_ratio, n_lambdas)
+    values = np.atleast_1d(lambdas)
+    if values.ndim != 1 or not values.size:
+        raise ValueError(f"lambdas must be a number or a flat list of numbers; got shape {values.shape}.")
+    for value in values.tolist():
+        check_number("Each of lambdas", value)
+    return np.sort(values.astype(float))[::-1]
+
+
+def _run(tracer: Tracer, grid: np.ndarray, relative: bool, progress: bool, max_edges: object) -> Path:
+    if relative:
+        grid = grid * tracer.lambda_max()
+        if not grid[0] and tracer.stop_reason == "completed":
+            warn("λmax is 0: the covariances agree on every entry that could be an edge.", DataWarning)
+            grid = grid[:1]
+    if max_edges is None:
+        _refuse_dense_answer(tracer.problem, grid[-1])
+    values: Iterable[float] = grid
+    if progress:
+        from tqdm.auto import tqdm
+
+        values = tqdm(grid, desc="path", unit="λ")
+    tracer.extend(values)
+    tracer.warn_of_trouble(cap_is_news=max_edges == "auto")
+    return tracer.path()
+
+
+def _refuse_dense_answer(problem: Problem, lam: float) -> None:
+    """Estimate, from a sample of entries, how many start out violating the KKT conditions."""
+    p = problem.loss.size
+    rows, columns = np.random.default_rng(0).integers(p, size=(2, 2000))
+    levels = lam * problem.penalty.weights_at(rows, columns)
+    entries = p**2 * np.mean(np.abs(problem.loss.linear_term(rows, columns)) > levels)
+    require_memory(200 * entries, f"λ = {lam:.3g} with no cap on edges", "Set max_edges, or use a larger λ.")

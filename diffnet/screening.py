@@ -1,0 +1,118 @@
+"""Safe screening: find every entry whose *score* |Gij|/wij exceeds a level, without computing all of G.
+
+Each screen bounds how far G has moved from a point where it is known, and evaluates in float64 only the
+entries that the bound cannot clear.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ._runtime import bands, in_parallel, kernel
+from .lookup import Lookup
+from .loss import FactoredGradient, Loss
+from .sweep import Scores, norms, sweep
+
+
+class Screen:
+    """Answers from the stored covariances while that is cheap, and from tiled passes otherwise."""
+
+    def __init__(self, loss: Loss, inverse_weights: np.ndarray):
+        self.loss, self.inverse_weights = loss, inverse_weights
+        self.most_inverse_weight = float(inverse_weights.max()) if inverse_weights.size else 1.0
+        self.lookup = Lookup(loss, inverse_weights, self.most_inverse_weight) if loss.stored else None
+        self.reference: sparse.csr_array | None = None  # the Δ of the last pass, whose findings are `pool`
+        self.pool: Scores
+
+    def largest(self, delta: sparse.csr_array) -> float:
+        """Return the largest score at `delta`."""
+        if self.lookup and not delta.nnz:
+            return float(self.lookup.row_peaks.max())
+        self._pass(FactoredGradient(self.loss, delta), 0.0)
+        for level in (0.999 * self.pool.values.max(initial=0), 0.0):  # rounding may fool the first
+            if (found := self.above(delta, level)).values.size:
+                return float(found.values.max())
+        return 0.0
+
+    def above(self, delta: sparse.csr_array, level: float) -> Scores:
+        """Return the entries that score above `level`; if they are too many, the highest and a floor.
+
+        The scores are right wherever Δij = 0. On the support, a ridge's own term may be missing.
+        """
+        if self.lookup and self.reference is None and (found := self.lookup.above(delta, level)):
+            return found
+        gradient = FactoredGradient(self.loss, delta)
+        suspects = self._suspects(gradient, level)
+        if suspects is None:
+            self._pass(gradient, 0.5 * level)
+            suspects = self.pool.above(level)
+        found = self._evaluate(gradient, suspects).above(level)
+        if found.floor > level and found.values.max(initial=0) < 1.001 * found.floor:
+            # The pool overflowed with ties or with rounding error, which float32 cannot rank.
+            suspects = sweep(gradient, self.inverse_weights, level, self._capacity(gradient), dtype=np.float64)
+            found = self._evaluate(gradient, suspects).above(level)
+        return found
+
+    def _capacity(self, gradient: FactoredGradient) -> int:
+        return 50 * self.loss.size + 4 * gradient.delta.nnz
+
+    def _evaluate(self, gradient: FactoredGradient, suspects: Scores) -> Scores:
+        values = np.abs(gradient.entries(suspects.rows, suspects.columns))
+        if self.inverse_weights.size:
+            values *= self.inverse_weights[suspects.rows, suspects.columns]
+        return suspects._replace(values=values)
+
+    def _pass(self, gradient: FactoredGradient, floor: float) -> None:
+        self.pool = sweep(gradient, self.inverse_weights, floor, self._capacity(gradient))
+        self.reference = gradient.delta
+
+    def _suspects(self, gradient: FactoredGradient, level: float) -> Scores | None:
+        """Return the entries that the last pass cannot clear; None if a new pass would be cheaper.
+
+        Since that pass Gij has moved by zi · δrj, so by at most ‖zi‖·‖δrj‖, and under the symmetric loss
+        by at most ‖zj‖·‖δri‖ too. A node is *hot* if that could lift an entry that the pool does not hold.
+        """
+        if self.reference is None:
+            return None
+        loss, pool = self.loss, self.pool
+        change = FactoredGradient(loss, gradient.delta - self.reference, linear=False)
+        if not change.delta.nnz:
+            return pool.above(level) if pool.floor <= level else None
+        lengths = np.sqrt(loss.first.variances + loss.second.variances)
+        width = loss.stacked.shape[1]
+        drift = np.concatenate(in_parallel(lambda band: norms(change.right(band)[:, :width]), bands(loss.size, 256)))
+        if change.ridge:  # its second term moves Gij by δli · zj, at most `spread`·‖zi‖·‖zj‖
+            spread = norms(change.left[:, width:]) / np.where(lengths > 0, lengths, 1)
+            drift += spread.max() * lengths
+        hot = pool.floor + drift * lengths.max() * self.most_inverse_weight > level
+        if hot.mean() > 0.4:
+            return None
+        near = _near(*pool[:3], lengths, drift, hot, self.inverse_weights, loss.symmetric, level)
+        if np.count_nonzero(near) > loss.size**2 / 200:
+            return None
+        block = sweep(gradient, self.inverse_weights, level, self._capacity(gradient), np.flatnonzero(hot))
+        return Scores.join([pool.select(near), block], level) if block.floor <= level else None
+
+
+@kernel
+def _near(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    scores: np.ndarray,
+    lengths: np.ndarray,
+    drift: np.ndarray,
+    hot: np.ndarray,
+    inverse_weights: np.ndarray,
+    symmetric: bool,
+    level: float,
+) -> np.ndarray:
+    """Mark the pool's entries, outside the hot block, that may have risen above `level`."""
+    near = np.zeros(len(rows), np.bool_)
+    for a in range(len(rows)):
+        i, j = rows[a], columns[a]
+        bound = lengths[i] * drift[j]
+        if symmetric:
+            bound = min(bound, lengths[j] * drift[i])
+        if inverse_weights.size:
+            bound *= inverse_weights[i, j]
+        near[a] = scores[a] + bound > level and not (hot[j] and (hot[i] or not symmetric))
+    return near

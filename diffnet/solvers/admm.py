@@ -1,0 +1,73 @@
+"""ADMM1 (Jiang, Wang and Leng) for the asymmetric loss, and ADMM2 (Yuan et al.) for the symmetric one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._runtime import kernel
+from ..problem import Problem
+from .base import Settings
+from .dense import DenseSolver
+
+
+class Admm(DenseSolver):
+    """Splits the loss from the penalty.
+
+    ADMM2 holds three copies of Δ equal: one for each half of the loss, one for the penalty. The second
+    half's solve is the transpose of the first's, so it is computed once.
+    """
+
+    arrays = 16
+
+    def __init__(self, problem: Problem, settings: Settings):
+        super().__init__(problem, settings)
+        first, second = problem.loss.first, problem.loss.second
+        (values1, self.vectors1), (values2, self.vectors2) = first.eigenpairs(), second.eigenpairs()
+        self.spectrum = np.outer(values1, values2)
+        # ADMM is fastest with ρ near the curvature on the support, which starts as the Hessian's diagonal.
+        self.rho = (first.variances.mean() + first.ridge) * (second.variances.mean() + second.ridge)
+        self.multiplier = -self.gradient
+
+    def iterates(self, thresholds: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the penalty's copy of Δ, which is the sparse one."""
+        loss, rebalances, count = self.problem.loss, 0, 0
+        while True:
+            sparse_copy, count = self.delta, count + 1
+            smooth_copy = self._solve(loss.difference - self.multiplier + self.rho * sparse_copy)
+            new = _update(smooth_copy, self.multiplier, self.rho, thresholds, loss.symmetric)
+            yield new
+            if count % 10 == 0 and rebalances < 30:  # finitely many changes keep the proof of convergence
+                primal, dual = np.linalg.norm(smooth_copy - new), np.linalg.norm(new - sparse_copy)
+                if max(primal, dual) > 5 * min(primal, dual):
+                    self.rho *= 2 if primal > dual else 0.5
+                    rebalances += 1
+
+    def _solve(self, target: np.ndarray) -> np.ndarray:
+        """Solve S1ΔS2 + ρΔ = target. Outside the eigenvectors' span that is a division by ρ."""
+        inner = np.linalg.multi_dot([self.vectors1.T, target, self.vectors2])
+        inner *= self.spectrum / (self.spectrum + self.rho)
+        target -= np.linalg.multi_dot([self.vectors1, inner, self.vectors2.T])
+        target /= self.rho
+        return target
+
+
+@kernel
+def _update(
+    smooth: np.ndarray, multiplier: np.ndarray, rho: float, thresholds: np.ndarray, symmetric: bool
+) -> np.ndarray:
+    """Return A = soft(Δ + B/ρ, λ/ρ), from the mean of both halves if symmetric, and add ρ(Δ - A) to B."""
+    new = np.empty(smooth.shape)
+    for i in range(len(smooth)):
+        threshold = thresholds[i % len(thresholds)]
+        for j in range(i + 1 if symmetric else len(smooth)):
+            moved = rho * smooth[i, j] + multiplier[i, j]
+            if symmetric:
+                moved = (moved + rho * smooth[j, i] + multiplier[j, i]) / 2
+            excess = abs(moved) - threshold[j]
+            new[i, j] = np.copysign(excess, moved) / rho if excess > 0 else 0.0
+            if symmetric:
+                new[j, i] = new[i, j]
+    for i in range(len(smooth)):
+        for j in range(len(smooth)):
+            multiplier[i, j] += rho * (smooth[i, j] - new[i, j])
+    return new

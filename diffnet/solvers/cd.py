@@ -1,0 +1,77 @@
+"""The default solver: a lasso on a working set, which grows until the screen finds no violator."""
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime import serial_blas
+from ..problem import Problem
+from ..sweep import Scores
+from .base import Settings, Solution, Solver, TooManyEdgesError
+from .lasso import minimise, residual
+from .working_set import WorkingSet
+
+
+class CoordinateDescent(Solver):
+    """Working sets, coordinate descent and Newton steps."""
+
+    def __init__(self, problem: Problem, settings: Settings):
+        super().__init__(problem, settings)
+        self.active = WorkingSet(problem)
+        self.last_lam = np.inf
+        # Every working set is solved to the end, so the objective rule is met through the stricter one.
+        self.tol = settings.tol if settings.stop == "kkt" else min(settings.tol, 1e-6)
+        if problem.penalty.weights is not None:
+            self.active.add(*np.nonzero(problem.penalty.weights == 0))
+
+    def solve(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
+        """Alternate between the working set and the screen."""
+        active, penalty, n_iter = self.active, self.problem.penalty, 0
+        # The strong rule: an entry this close to λ will probably be needed at the next one.
+        level = lam * min(max((lam / self.last_lam) ** 2, 0.9), 0.99)
+        self.last_lam = lam
+        if anchor is not None:
+            active.add(*anchor.nonzero())
+        with serial_blas():
+            while True:
+                thresholds = lam * active.weights
+                if anchor is not None and anchor.nnz:
+                    thresholds = penalty.slope(thresholds, np.abs(anchor[active.rows, active.columns]))
+                slope, steps = minimise(active, thresholds, self.tol * lam / 2, self.settings.max_iter - n_iter)
+                n_iter += steps
+                if np.count_nonzero(active.masses) > 4 * self.settings.max_edges + 2 * active.loss.size + 1000:
+                    raise TooManyEdgesError
+                delta = active.delta()
+                candidates, outside = self._look_outside(delta, lam, level)
+                inside = residual(active.masses, slope, thresholds) / lam
+                converged = max(inside, outside) <= self.tol
+                finished = converged or inside > self.tol or n_iter >= self.settings.max_iter
+                if finished or not candidates.values.size:
+                    break
+                self._admit(candidates, anchor is None)
+        objective, inside = active.assess(slope, lam)
+        self._admit(candidates, anchor is None)
+        return Solution(delta, objective, max(inside, outside), n_iter, converged)
+
+    def fit_unpenalised(self) -> Solution:
+        """Fit the entries of weight zero alone; the residual is relative to their largest |Dij|."""
+        active, scale = self.active, np.abs(self.active.linear).max(initial=0) or 1.0
+        with serial_blas():
+            slope, steps = minimise(active, 0 * active.weights, 1e-10 * scale, self.settings.max_iter)
+        objective, kkt = active.assess(slope, scale)
+        return Solution(active.delta(), objective, kkt, steps, kkt <= self.tol)
+
+    def _look_outside(self, delta: sparse.csr_array, lam: float, level: float) -> tuple[Scores, float]:
+        """Return the candidates outside the working set, and the KKT residual of all that lies outside."""
+        found = self.problem.screen.above(delta, level)
+        found = found.select(self.active.lacks(found.rows, found.columns))
+        penalty = self.problem.penalty
+        excess = ((found.values - lam) * penalty.weights_at(found.rows, found.columns)).max(initial=0)
+        if found.floor > lam:  # the list is cut short
+            excess = max(excess, (found.floor - lam) * penalty.largest_weight)
+        return found, float(excess / lam)
+
+    def _admit(self, candidates: Scores, may_prune: bool) -> None:
+        # Correlated features violate together and are mended together, so growth is capped.
+        chosen = candidates.highest(max(np.count_nonzero(self.active.masses) // 2, 100))
+        order = np.lexsort((chosen.columns, chosen.rows, -chosen.values))
+        self.active.add(chosen.rows[order], chosen.columns[order])

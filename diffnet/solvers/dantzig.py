@@ -1,0 +1,89 @@
+"""The Dantzig estimator of Zhao, Cai and Li: minimise ‖Δ‖₁ subject to max|S1ΔS2 - D| ≤ λ."""
+
+import numpy as np
+from scipy import sparse
+
+from ..problem import Problem
+from ..sweep import Scores
+from .base import Settings, Solution, Solver
+from .dense import require_dense
+from .working_set import WorkingSet
+
+CHECK_EVERY = 50
+
+
+class Dantzig(Solver):
+    """Linearised ADMM, on a working set of entries that serve both as variables and as constraints.
+
+    The dual is to maximise ⟨D, U⟩ - λ‖U‖₁ subject to max|S1US2| ≤ 1. The error reported is the larger of
+    the constraint's relative excess and the relative duality gap, over all p² entries.
+    """
+
+    def __init__(self, problem: Problem, settings: Settings):
+        super().__init__(problem, settings)
+        require_dense("dantzig_path", problem, arrays=8)
+        self.active, self.dual, self.balance = WorkingSet(problem), np.empty(0), 0.0
+
+    def solve(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
+        """Alternate between the working set and a check of every entry."""
+        loss, active, settings, n_iter = self.problem.loss, self.active, self.settings, 0
+        while True:
+            delta = active.delta()
+            excess = np.abs(loss.gradient(delta.toarray())) / lam
+            load = np.abs(loss.product(active.delta(self.dual).toarray()))
+            error = self._error(lam, excess.max(), load.max())
+            if error <= settings.tol or n_iter >= settings.max_iter:
+                return Solution(delta, np.abs(active.masses).sum(), error, n_iter, error <= settings.tol)
+            rows, columns = np.nonzero((scores := np.maximum(excess, load)) > 1)
+            found = Scores(rows, columns, scores[rows, columns], 1).select(active.lacks(rows, columns))
+            active.add(*found.highest(max(len(active.rows) // 2, 50))[:2])
+            self.dual = np.pad(self.dual, (0, len(active.rows) - len(self.dual)))
+            n_iter += self._iterate(lam, settings.max_iter - n_iter)
+
+    def _error(self, lam: float, excess: float, load: float) -> float:
+        """Given max|S1ΔS2 - D|/λ and max|S1US2|, return the larger of the two relative errors."""
+        norm = np.abs(self.active.masses).sum()
+        bound = (self.active.linear @ self.dual - lam * np.abs(self.dual).sum()) / max(load, 1)
+        gap = abs(norm - bound) / bound if bound > 0 else float(norm > 0)
+        return float(max(excess - 1, gap))
+
+    def _iterate(self, lam: float, most: int) -> int:
+        """Run on the working set until its own error is small, and count the iterations.
+
+        Each step is averaged with a starting point that is renewed from time to time (Halpern's scheme).
+        That turns the method's slow spiral into linear convergence.
+        """
+        active, times = self.active, self.active.hessian.times
+        scale = 1 / active.hessian.diagonal
+        vector = np.random.default_rng(0).standard_normal(len(scale))
+        for _ in range(30):  # power iteration, for the norm of the scaled Hessian
+            vector = np.sqrt(scale) * times(np.sqrt(scale) * vector / np.linalg.norm(vector))
+        scale *= 0.9 / np.linalg.norm(vector)
+        balance = self.balance or 1 / lam  # the size of U against that of Δ
+        z, u = start = active.masses, self.dual
+        age, first_move = 0, np.inf
+        for n_iter in range(1, most + 1):
+            active.masses = _soft(z + scale / balance * times(u), scale / balance)
+            shortfall = active.linear - times(2 * active.masses - z)
+            self.dual = _soft(u + scale * balance * shortfall, scale * balance * lam)
+            if n_iter % CHECK_EVERY == 0:
+                excess, load = np.abs(times(active.masses) - active.linear) / lam, np.abs(times(self.dual))
+                if self._error(lam, excess.max(), load.max()) <= self.settings.tol / 2:
+                    break
+            age += 1
+            move = (balance * (active.masses - z) ** 2 + (self.dual - u) ** 2 / balance) @ (1 / scale)
+            first_move = move if age == 1 else first_move
+            if move < 0.04 * first_move or age > 0.4 * n_iter + CHECK_EVERY:
+                travel = [(now - then) ** 2 @ (1 / scale) for now, then in zip((active.masses, self.dual), start, strict=True)]
+                if min(travel) > 0:
+                    balance = self.balance = np.sqrt(balance * np.sqrt(travel[1] / travel[0]))
+                z, u = start = active.masses, self.dual
+                age = 0
+            else:
+                z = (age * (2 * active.masses - z) + start[0]) / (age + 1)
+                u = (age * (2 * self.dual - u) + start[1]) / (age + 1)
+        return n_iter
+
+
+def _soft(values: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    return values - np.minimum(np.maximum(values, -thresholds), thresholds)

@@ -1,0 +1,60 @@
+"""The entries that the default solver is working on, with their Hessian."""
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime import require_memory
+from ..problem import Problem
+from .hessian import ExplicitHessian, ImplicitHessian
+from .lasso import residual
+
+EXPLICIT_ENTRIES = 6000  # the Hessian and its factor then take 0.6 GB
+
+
+class WorkingSet:
+    """The lasso ½ zᵀHz - linear·z + Σ threshold·|z| in the masses z of some entries."""
+
+    def __init__(self, problem: Problem):
+        self.loss, self.penalty = problem.loss, problem.penalty
+        self.rows = self.columns = np.empty(0, np.int64)
+        self.masses = self.linear = self.weights = np.empty(0)
+        self.keys: set[int] = set()
+        self.hessian: ExplicitHessian | ImplicitHessian = ExplicitHessian(self.loss, EXPLICIT_ENTRIES)
+
+    def lacks(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Mark the entries that are not in the set."""
+        keys = (rows * self.loss.size + columns).tolist()
+        return ~np.fromiter(map(self.keys.__contains__, keys), bool, len(keys))
+
+    def add(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        """Add, at zero, those of some distinct entries that are new."""
+        rows, columns = rows.astype(np.int64), columns.astype(np.int64)
+        new = self.lacks(rows, columns) & ((rows <= columns) | (not self.loss.symmetric))
+        rows, columns = rows[new], columns[new]
+        if not len(rows):
+            return
+        size = len(self.rows) + len(rows)
+        require_memory(400.0 * size, f"A working set of {size:,} entries", "Set max_edges, or use a larger λ.")
+        self.keys.update((rows * self.loss.size + columns).tolist())
+        self.rows, self.columns = np.concatenate([self.rows, rows]), np.concatenate([self.columns, columns])
+        self.masses = np.concatenate([self.masses, np.zeros(len(rows))])
+        self.linear = np.concatenate([self.linear, self.loss.linear_term(rows, columns)])
+        self.weights = np.concatenate([self.weights, np.zeros(len(rows)) + self.penalty.weights_at(rows, columns)])
+        if isinstance(self.hessian, ExplicitHessian) and size <= EXPLICIT_ENTRIES:
+            self.hessian.extend(self.rows, self.columns)
+        else:
+            self.hessian = ImplicitHessian(self.loss, self.rows, self.columns)
+
+    def delta(self, masses: np.ndarray | None = None) -> sparse.csr_array:
+        """Return Δ."""
+        return self.loss.assemble(self.rows, self.columns, self.masses if masses is None else masses)
+
+    def assess(self, slope: np.ndarray, lam: float) -> tuple[float, float]:
+        """Return the objective and the set's KKT residual, given the gradient."""
+        levels, sizes = lam * self.weights, np.abs(self.masses)
+        objective = self.masses @ (slope - self.linear) / 2
+        if self.penalty.kind == "lasso":
+            return objective + levels @ sizes, residual(self.masses, slope, levels) / lam
+        copies = 1 + (self.loss.symmetric & (self.rows != self.columns))
+        objective += self.penalty.total(np.repeat(levels, copies), np.repeat(sizes / copies, copies))
+        return objective, residual(self.masses, slope, self.penalty.slope(levels, sizes / copies)) / lam

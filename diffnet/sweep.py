@@ -1,0 +1,126 @@
+"""One pass over the gradient, tile by tile, that keeps its largest entries."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from ._runtime import bands, in_parallel, kernel
+from .loss import FactoredGradient
+
+TILE_ROWS = 512
+
+
+class Scores(NamedTuple):
+    """Some entries with their scores |Gij|/wij. No entry outside the list scores above `floor`."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    floor: float
+
+    @classmethod
+    def join(cls, parts: "list[Scores]", floor: float) -> "Scores":
+        """Concatenate several lists."""
+        rows, columns, values = (np.concatenate([part[field] for part in parts]) for field in range(3))
+        return cls(rows, columns, values, floor)
+
+    def select(self, chosen: np.ndarray) -> "Scores":
+        """Keep some of the entries."""
+        return Scores(self.rows[chosen], self.columns[chosen], self.values[chosen], self.floor)
+
+    def above(self, level: float) -> "Scores":
+        """Keep the entries that score above `level`."""
+        return self.select(self.values > level)._replace(floor=max(self.floor, level))
+
+    def highest(self, count: int) -> "Scores":
+        """Keep `count` entries at most. Position breaks ties, so the order of the list does not matter."""
+        if len(self.values) <= count:
+            return self
+        cut = np.partition(self.values, -count)[-count]
+        higher, tied = np.flatnonzero(self.values > cut), np.flatnonzero(self.values == cut)
+        tied = tied[np.lexsort((self.columns[tied], self.rows[tied]))[: count - len(higher)]]
+        return self.select(np.concatenate([higher, tied]))._replace(floor=float(np.nextafter(cut, 0)))
+
+
+def norms(matrix: np.ndarray) -> np.ndarray:
+    """Return the length of each row."""
+    return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+
+
+def sweep(
+    gradient: FactoredGradient,
+    inverse_weights: np.ndarray,
+    floor: float,
+    capacity: int,
+    nodes: np.ndarray | None = None,
+    dtype: type = np.float32,
+) -> Scores:
+    """Return upper bounds on the scores above `floor`, the `capacity` highest at most.
+
+    `nodes` limits the columns, and under the symmetric loss the rows too. The factors' rows are scaled to
+    length one, so float32 cannot overflow and each product is off by at most `error`, whatever the units.
+    """
+    symmetric, features = gradient.loss.symmetric, np.arange(gradient.loss.size)
+    columns = features if nodes is None else nodes
+    rows = columns if symmetric else features
+    left, left_norms = _unit_rows(gradient.left if len(rows) == len(features) else gradient.left[rows], dtype)
+    error = (left.shape[1] + 4) * float(np.finfo(dtype).eps)
+    kept, lock = [Scores(features[:0], features[:0], np.empty(0), floor)], threading.Lock()
+
+    def scan(band: slice) -> None:
+        right, right_norms = _unit_rows(gradient.right(columns[band]), dtype)
+        found = [np.empty(TILE_ROWS * len(right), kind) for kind in (np.int64, np.int64, np.float64)]
+        for tile in bands(band.stop if symmetric else len(rows), TILE_ROWS):
+            count = _collect(
+                *(left[tile] @ right.T, error, left_norms[tile], right_norms),
+                *(rows[tile], columns[band], inverse_weights, symmetric, kept[0].floor, *found),
+            )
+            with lock:
+                kept.append(Scores(*(array[:count].copy() for array in found), floor))  # type: ignore[call-arg]
+                if count and sum(len(part.values) for part in kept) > 2 * capacity:
+                    kept[:] = [Scores.join(kept, kept[0].floor).highest(capacity)]
+                elif not count:
+                    kept.pop()
+
+    in_parallel(scan, bands(len(columns), 512 if len(columns) > 4096 else 160)[::-1])  # longest first
+    return Scores.join(kept, kept[0].floor).highest(capacity)
+
+
+def _unit_rows(matrix: np.ndarray, dtype: type) -> tuple[np.ndarray, np.ndarray]:
+    lengths = norms(matrix)
+    scale = 1 / np.where(lengths > 0, lengths, 1)
+    return np.multiply(matrix, scale[:, None], out=np.empty(matrix.shape, dtype)), lengths
+
+
+@kernel
+def _collect(
+    tile: np.ndarray,
+    error: float,
+    left_norms: np.ndarray,
+    right_norms: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    inverse_weights: np.ndarray,
+    symmetric: bool,
+    floor: float,
+    found_rows: np.ndarray,
+    found_columns: np.ndarray,
+    found_scores: np.ndarray,
+) -> int:
+    """Write out the entries where (|tile| + error)·‖left‖·‖right‖/w exceeds `floor`, and count them."""
+    count, scores = 0, np.empty(len(columns))
+    for a in range(len(rows)):
+        line, length, hits = tile[a], left_norms[a], 0
+        for b in range(len(scores)):
+            scores[b] = (abs(line[b]) + error) * right_norms[b] * length
+        if inverse_weights.size:
+            for b in range(len(scores)):
+                scores[b] *= inverse_weights[rows[a], columns[b]]
+        for b in range(len(scores)):  # a count vectorises, and usually spares the loop below
+            hits += scores[b] > floor
+        for b in range(len(scores) if hits else 0):
+            if scores[b] > floor and (rows[a] <= columns[b] or not symmetric):
+                found_rows[count], found_columns[count], found_scores[count] = rows[a], columns[b], scores[b]
+                count += 1
+    return count

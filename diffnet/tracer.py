@@ -1,0 +1,171 @@
+"""The one driver of every solver: warm starts, reweighting, and the reasons to stop."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ._checks import ConvergenceWarning, warn
+from .problem import Problem
+from .solvers import CoordinateDescent
+from .solvers.base import Settings, Solution, Solver, TooManyEdgesError, UnboundedError
+from .solvers.dantzig import Dantzig
+
+MOST_REWEIGHTINGS = 2000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Path:
+    """Estimates of Δ = inv(Σ2) - inv(Σ1) at decreasing values of λ.
+
+    Attributes
+    ----------
+    lambdas : ndarray
+        The values that were solved.
+    deltas : list of scipy.sparse.csr_array
+        One p x p estimate for each.
+    objective, kkt, n_iter, converged : ndarray
+        For each: F(Δ), the KKT residual over all p² entries, the iterations, and whether the stop rule held.
+    stop_reason : {"completed", "max_edges", "unbounded"}
+        Why the path ends where it does.
+    certificate : scipy.sparse.csr_array or None
+        When unbounded, a V with S1·V·S2 = 0 and ⟨S1 - S2, V⟩ > λ·Σ wij|Vij| at the next λ of the grid.
+    feature_names : list of str or None
+        The columns' names, where the input had them.
+    """
+
+    lambdas: np.ndarray
+    deltas: list[sparse.csr_array]
+    objective: np.ndarray
+    kkt: np.ndarray
+    n_iter: np.ndarray
+    converged: np.ndarray
+    stop_reason: str
+    certificate: sparse.csr_array | None
+    feature_names: list[str] | None
+
+    @property
+    def n_edges(self) -> np.ndarray:
+        """The number of non-zeros above the diagonal, for each λ."""
+        return np.array([count_edges(delta) for delta in self.deltas], dtype=int)
+
+    def __repr__(self) -> str:
+        if not self.deltas:
+            return f"Path(no solutions; stop_reason={self.stop_reason!r})"
+        return (
+            f"Path({len(self.deltas)} values of λ, {self.lambdas[0]:.4g} to {self.lambdas[-1]:.4g}; "
+            f"{count_edges(self.deltas[-1]):,} edges at the last; {self.converged.sum()} converged; "
+            f"KKT residual at most {self.kkt.max():.1e}; stop_reason={self.stop_reason!r})"
+        )
+
+
+def count_edges(delta: sparse.csr_array) -> int:
+    """Count the non-zeros above the diagonal."""
+    rows = np.repeat(np.arange(delta.shape[0]), np.diff(delta.indptr))
+    return int(np.count_nonzero(delta.indices > rows))
+
+
+class Tracer:
+    """A path under construction, which can be extended to smaller λ."""
+
+    def __init__(self, problem: Problem, solver: type[Solver], settings: Settings):
+        self.problem, self.settings = problem, settings
+        self.solver = solver(problem, settings)
+        # Only the default solver can prove that there is no minimum, so it scouts ahead for the others.
+        self.scout = (
+            self.solver
+            if isinstance(self.solver, CoordinateDescent)
+            else CoordinateDescent(problem, Settings(max_edges=settings.max_edges))
+        )
+        self.scouting = self.scout is not self.solver and (
+            problem.loss.first.singular or problem.loss.second.singular
+        )
+        self.lambdas: list[float] = []
+        self.solutions: list[Solution] = []
+        self.stop_reason, self.stopped_at = "completed", np.inf
+        self.certificate: sparse.csr_array | None = None
+
+    def lambda_max(self) -> float:
+        """Return the smallest λ that keeps every penalised entry at zero. Call it before `extend`."""
+        try:
+            return self.problem.lambda_max(self.scout.fit_unpenalised().delta)
+        except UnboundedError as error:
+            self.stop_reason, self.certificate = "unbounded", error.direction
+            return 0.0
+
+    def extend(self, lambdas: Iterable[float]) -> None:
+        """Solve each λ in turn, until there is a reason to stop."""
+        for lam in lambdas if self.stop_reason == "completed" else ():
+            try:
+                solution = self._solve(lam) if lam else self.scout.fit_unpenalised()
+                most = self.settings.max_edges
+                if solution.delta.nnz > most and count_edges(solution.delta) > most:
+                    raise TooManyEdgesError
+            except UnboundedError as error:
+                self.stop_reason, self.stopped_at, self.certificate = "unbounded", lam, error.direction
+                return
+            except TooManyEdgesError:
+                self.stop_reason, self.stopped_at = "max_edges", lam
+                return
+            self.lambdas.append(lam)
+            self.solutions.append(solution)
+
+    def _solve(self, lam: float) -> Solution:
+        if self.problem.penalty.kind == "lasso":
+            return self._solve_lasso(lam, None)
+        anchor, n_iter, previous = self.solutions[-1].delta if self.solutions else None, 0, np.nan
+        for _ in range(MOST_REWEIGHTINGS):
+            solution = self._solve_lasso(lam, anchor)
+            n_iter += solution.n_iter
+            settled = self.settings.met(solution.kkt, solution.objective, previous)
+            if settled or not solution.converged or n_iter >= self.settings.max_iter:
+                break
+            anchor, previous = solution.delta, solution.objective
+        return solution._replace(n_iter=n_iter, converged=settled and solution.converged)
+
+    def _solve_lasso(self, lam: float, anchor: sparse.csr_array | None) -> Solution:
+        bounded = not self.scouting or self.scout.solve(lam, anchor).converged
+        solution = self.solver.solve(lam, anchor)
+        # A slow drift passes the objective rule, so that rule counts only where a minimum is known to exist.
+        return solution if bounded or self.settings.stop == "kkt" else solution._replace(converged=False)
+
+    def path(self) -> Path:
+        """Return what has been solved."""
+        return Path(
+            lambdas=np.array(self.lambdas, dtype=float),
+            deltas=[solution.delta for solution in self.solutions],
+            objective=np.array([solution.objective for solution in self.solutions], dtype=float),
+            kkt=np.array([solution.kkt for solution in self.solutions], dtype=float),
+            n_iter=np.array([solution.n_iter for solution in self.solutions], dtype=int),
+            converged=np.array([solution.converged for solution in self.solutions], dtype=bool),
+            stop_reason=self.stop_reason,
+            certificate=self.certificate,
+            feature_names=self.problem.names,
+        )
+
+    def warn_of_trouble(self, cap_is_news: bool) -> None:
+        """Warn of unconverged solutions, and of an early end that the user did not ask for."""
+        if failed := [solution.kkt for solution in self.solutions if not solution.converged]:
+            warn(
+                f"{len(failed)} of {len(self.solutions)} solutions did not converge (KKT residual up to "
+                f"{max(failed):.2g}); `converged` marks them. Raise max_iter or tol, scale the columns, or "
+                "add a ridge.",
+                ConvergenceWarning,
+            )
+        if self.stop_reason == "unbounded":
+            dantzig = isinstance(self.solver, Dantzig)
+            cause = "The constraint cannot be met" if dantzig else "The objective is unbounded below (no minimum)"
+            where = f"at λ = {self.stopped_at:.4g} and below" if self.stopped_at < np.inf else "at any λ"
+            remedy = "a larger λ" if self.stopped_at < np.inf else "fewer weights of zero"
+            warn(
+                f"{cause} {where}, because a covariance is singular (p ≥ n, or collinear columns). The path "
+                f"ends there, and `certificate` proves it. Use {remedy}, a ridge, or fewer features.",
+                ConvergenceWarning,
+            )
+        elif self.stop_reason == "max_edges" and cap_is_news:
+            warn(
+                f"The path ends before λ = {self.stopped_at:.4g}, where it passes {self.settings.max_edges:,} "
+                "edges. Raise max_edges to go on.",
+                ConvergenceWarning,
+            )
