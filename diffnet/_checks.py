@@ -32,7 +32,9 @@ def warn(message: str, category: type[Warning]) -> None:
 
 def listing(items: Collection[Any], most: int = 10) -> str:
     """Quote the first few items, and count the rest."""
-    shown = ", ".join(repr(item.item() if isinstance(item, np.generic) else item) for item in list(items)[:most])
+    shown = ", ".join(
+        repr(item.item() if isinstance(item, np.generic) else item) for item in list(items)[:most]
+    )
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
@@ -57,7 +59,9 @@ def check_number(argument: str, value: Any, *, zero: bool = False, most: float =
     """Require a finite number above zero, or from zero on."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool) and np.isfinite(value)
     if not (real and (value >= 0 if zero else value > 0) and value <= most):
-        bounds = ("of at least 0" if zero else "above 0") + (f" and at most {most:g}" if most < np.inf else "")
+        bounds = ("of at least 0" if zero else "above 0") + (
+            f" and at most {most:g}" if most < np.inf else ""
+        )
         raise ValueError(f"{argument} must be a finite number {bounds}; got {value!r}.")
 
 
@@ -94,7 +98,9 @@ def as_floats(argument: str, table: Any) -> np.ndarray:
         cause = f"the columns {listing(text)} do not" if text else str(error)
         raise ValueError(f"{argument} must hold real numbers, but {cause}. Remove or convert them.") from None
     if values.ndim != 2 or not values.shape[1]:
-        raise ValueError(f"{argument} must be a 2-D table with at least one column; got shape {values.shape}.")
+        raise ValueError(
+            f"{argument} must be a 2-D table with at least one column; got shape {values.shape}."
+        )
     return values
 
 

@@ -5,14 +5,14 @@ release the GIL, and a plain pool runs them. The work is cut up the same way for
 with BLAS held to one, so the answer does not depend on the thread count.
 """
 
-import functools
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numba
 import psutil
@@ -33,15 +33,27 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
+class cached(Generic[Result]):
+    """`functools.cached_property` without Python 3.11's lock, which all instances share across threads."""
+
+    def __init__(self, compute: Callable[[Any], Result]):
+        self.compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Result:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self.compute.__name__] = self.compute(instance)
+        return value
+
+
 class _Threads:
     """Borrows the threads of BLAS. Its limit is process-wide, so the last borrower restores it."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.borrowers = 0
-        self.count = 1
+        self.lock, self.pool = threading.Lock(), ThreadPoolExecutor(os.cpu_count())
+        self.borrowers, self.count = 0, 1
 
-    @functools.cached_property
+    @cached
     def blas(self) -> ThreadpoolController:
         return ThreadpoolController().select(user_api="blas")
 
@@ -62,7 +74,7 @@ class _Threads:
                     self.limit.restore_original_limits()
 
     def after_fork(self) -> None:
-        self.lock = threading.Lock()
+        self.lock, self.pool = threading.Lock(), ThreadPoolExecutor(os.cpu_count())
         if self.borrowers:  # they were threads of the parent
             self.borrowers = 0
             self.limit.restore_original_limits()
@@ -74,17 +86,31 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_THREADS.after_fork)
 
 
-def in_parallel(work: Callable[[Task], Result], tasks: Sequence[Task], worthwhile: bool = True) -> list[Result]:
+def in_parallel(
+    work: Callable[[Task], Result], tasks: Sequence[Task], worthwhile: bool = True
+) -> list[Result]:
     """Map over as many threads as BLAS was allowed. Ctrl-C cancels the tasks that have not started."""
-    with serial_blas():
-        threads = min(_THREADS.count, len(tasks))
-        if threads < 2 or not worthwhile:
-            return [work(task) for task in tasks]
-        pool = ThreadPoolExecutor(threads)
+    waiting, results = deque(range(len(tasks))), {}
+
+    def drain() -> None:
         try:
-            return list(pool.map(work, tasks))
+            while True:
+                try:
+                    index = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = work(tasks[index])
         finally:
-            pool.shutdown(cancel_futures=True)
+            waiting.clear()
+
+    with serial_blas():
+        extra = min(_THREADS.count, len(tasks)) - 1 if worthwhile else 0
+        others = [_THREADS.pool.submit(drain) for _ in range(extra)]
+        drain()
+        for other in others:
+            if not other.cancel():
+                other.result()
+    return [results[index] for index in range(len(tasks))]
 
 
 def bands(length: int, width: int) -> list[slice]:

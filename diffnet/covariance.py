@@ -1,12 +1,11 @@
 """One group's covariance S, held as a matrix, as a factor with S = F Fᵀ, or as both."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from ._runtime import require_memory
+from ._runtime import cached, require_memory
 
 Index = np.ndarray | slice
 
@@ -37,6 +36,7 @@ class Covariance:
                 centred = data - mean
                 return cls(matrix=centred.T @ centred / n, ridge=ridge)
             factor = np.subtract(data.T, mean[:, None], order="C")
+            factor -= factor.mean(axis=1, keepdims=True)  # a large mean's rounding would add to the rank
             factor /= np.sqrt(n)
             return cls(factor=factor, ridge=ridge)
 
@@ -75,7 +75,9 @@ class Covariance:
         if self._factor is None:
             scale = _safe_scale(self.variances)
             # Pivoting reveals the rank: an exactly collinear column adds no dimension.
-            lower, pivots, rank, _ = linalg.lapack.dpstrf(self._matrix / scale / scale[:, None], 1e-13, lower=1)
+            lower, pivots, rank, _ = linalg.lapack.dpstrf(
+                self._matrix / scale / scale[:, None], 1e-13, lower=1
+            )
             self._factor = np.tril(lower)[np.argsort(pivots), : max(rank, 1)] * scale[:, None]
         return self._factor
 
@@ -84,7 +86,7 @@ class Covariance:
         """Whether S has a null space."""
         return not self.ridge and (self.wide or self.factor.shape[1] < self.size or not self.variances.all())
 
-    @cached_property
+    @cached
     def matrix(self) -> np.ndarray:
         """S, ridge included."""
         plain = self.factor @ self.factor.T if self._matrix is None else self._matrix
@@ -107,7 +109,7 @@ class Covariance:
         product = self.factor @ (self.factor.T @ other)
         return product + self.ridge * other if self.ridge else product
 
-    @cached_property
+    @cached
     def largest_eigenvalue(self) -> float:
         """λmax(S), from the smaller of F Fᵀ and Fᵀ F."""
         return float(linalg.eigvalsh(self.factor.T @ self.factor)[-1]) + self.ridge

@@ -71,7 +71,9 @@ def criterion_values(
     """Return `information_criterion` for checked input."""
     price = {"aic": 2, "bic": np.log(n), "ebic": np.log(n) + 2 * gamma * np.log(loss.size)}[criterion]
     asymmetric = Loss(loss.first, loss.second, symmetric=False)
-    return np.array([n * _misfit(asymmetric, delta, norm) + price * sparse.triu(delta).nnz for delta in deltas])
+    return np.array(
+        [n * _misfit(asymmetric, delta, norm) + price * sparse.triu(delta).nnz for delta in deltas]
+    )
 
 
 def _misfit(loss: Loss, delta: sparse.csr_array, norm: str) -> float:

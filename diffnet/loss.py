@@ -4,12 +4,12 @@ An *entry* is a pair (i, j), with i ≤ j under the symmetric loss. Its *mass* i
 stands for Δji. In terms of masses both losses are an ordinary lasso whose gradient is Gij.
 """
 
-from functools import cached_property
+import copy
 
 import numpy as np
 from scipy import sparse
 
-from ._runtime import bands, in_parallel, kernel
+from ._runtime import cached, bands, in_parallel, kernel
 from .covariance import Covariance, Index
 
 STORED_FEATURES = 1500  # up to here a p x p array is under 20 MB, and looking it up beats recomputing
@@ -21,19 +21,20 @@ class Loss:
     def __init__(self, first: Covariance, second: Covariance, symmetric: bool):
         self.first, self.second, self.symmetric = first, second, symmetric
         self.size = first.size
+        self.zero = sparse.csr_array((self.size, self.size))
         self.stored = self.size <= STORED_FEATURES or not (first.wide or second.wide)
 
-    @cached_property
+    @cached
     def matrices(self) -> list[np.ndarray]:
         """S1 and S2."""
         return in_parallel(lambda group: group.matrix, (self.first, self.second), self.size > 256)
 
-    @cached_property
+    @cached
     def difference(self) -> np.ndarray:
         """D = S1 - S2."""
         return np.subtract(*self.matrices)
 
-    @cached_property
+    @cached
     def stacked(self) -> np.ndarray:
         """Z = [X Y], the two factors side by side."""
         return np.hstack([self.first.factor, self.second.factor])
@@ -63,14 +64,17 @@ class Loss:
 
     def assemble(self, rows: np.ndarray, columns: np.ndarray, masses: np.ndarray) -> sparse.csr_array:
         """Return the sparse Δ whose entries have the given masses."""
-        parts = _compress(rows, columns, masses, self.size, self.symmetric)
-        return sparse.csr_array(parts, shape=(self.size, self.size))
+        delta = copy.copy(
+            self.zero
+        )  # SciPy's constructor would check the arrays, at a tenth of a path's time
+        delta.data, delta.indices, delta.indptr = _compress(rows, columns, masses, self.size, self.symmetric)
+        return delta
 
     def is_flat(self, direction: sparse.csr_array) -> bool:
         """Whether XᵀVY = 0 to rounding, so that the loss is linear along V."""
         first, second = self.first, self.second
         bound = np.sqrt(first.variances) @ abs(direction) @ np.sqrt(second.variances)
-        return bool(np.linalg.norm(FactoredGradient(self, direction).middle) <= 1e-10 * bound)
+        return bool(np.linalg.norm(FactoredGradient(self, direction).middle) <= 1e-9 * bound)
 
     def linear_term(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return Dij for some entries."""
@@ -92,19 +96,21 @@ class Loss:
         return (first[rows] * second[columns] + first[columns] * second[rows] + 2 * cross[0] * cross[1]) / 4
 
     def extend_hessian(self, hessian: np.ndarray, rows: np.ndarray, columns: np.ndarray, start: int) -> None:
-        """Fill in the Hessian's rows and columns for the entries from `start` on."""
-        if self.stored:
-            new = rows[start:], columns[start:]
-            _fill_hessian(hessian, start, *self.matrices, *new, rows, columns, self.symmetric)
-            return
-        nodes, known = np.unique([rows, columns], return_inverse=True)
+        """Fill in the Hessian's lower triangle, packed row after row, for the entries from `start` on."""
+        known = rows, columns
+        if not self.stored:
+            nodes, known = np.unique(known, return_inverse=True)
 
         def fill(band: slice) -> None:
-            new_nodes, new = np.unique([rows[start:][band], columns[start:][band]], return_inverse=True)
-            blocks = self.first.block(new_nodes, nodes), self.second.block(new_nodes, nodes)
+            new = rows[start:][band], columns[start:][band]
+            if self.stored:
+                blocks = self.matrices
+            else:
+                new_nodes, new = np.unique(new, return_inverse=True)
+                blocks = [group.block(new_nodes, nodes) for group in (self.first, self.second)]
             _fill_hessian(hessian, start + band.start, *blocks, *new, *known, self.symmetric)
 
-        in_parallel(fill, bands(len(rows) - start, 128))
+        in_parallel(fill, bands(len(rows) - start, 128), len(rows) > 1000)
 
 
 class FactoredGradient:
@@ -187,16 +193,13 @@ def _fill_hessian(
     """H[(i,j), (k,m)] = S1[i,k]·S2[j,m], averaged over the four orderings under the symmetric loss."""
     for a in range(start, start + len(new_rows)):
         i, j = new_rows[a - start], new_columns[a - start]
-        s1i, s1j, s2i, s2j, out = s1[i], s1[j], s2[i], s2[j], hessian[a]
+        s1i, s1j, s2i, s2j, out = s1[i], s1[j], s2[i], s2[j], hessian[a * (a + 1) // 2 :]
         for b in range(a + 1):
             k, m = np.uintp(rows[b]), np.uintp(columns[b])  # unsigned: no test for a negative index
             if symmetric:
                 out[b] = (s1i[k] * s2j[m] + s1i[m] * s2j[k] + s1j[k] * s2i[m] + s1j[m] * s2i[k]) / 4
             else:
                 out[b] = s1i[k] * s2j[m]
-    for b in range(start + len(new_rows)):
-        for a in range(max(start, b + 1), start + len(new_rows)):
-            hessian[b, a] = hessian[a, b]
 
 
 @kernel

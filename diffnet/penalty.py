@@ -1,8 +1,8 @@
 """The penalties: a weighted lasso, and SCAD and MCP as reweightings of it."""
 
-from functools import cached_property
-
 import numpy as np
+
+from ._runtime import cached
 
 PENALTIES = ("lasso", "scad", "mcp")
 SCAD_A, MCP_A = 3.7, 3.0  # the usual shapes, and those of the authors' package
@@ -14,14 +14,14 @@ class Penalty:
     def __init__(self, kind: str, weights: np.ndarray | None):
         self.kind, self.weights = kind, weights
 
-    @cached_property
+    @cached
     def inverse_weights(self) -> np.ndarray:
         """1/w, with 0 where an entry never has to be looked for; empty where there are no weights."""
         if self.weights is None:
             return np.empty((0, 0))
         return np.divide(1, self.weights, out=np.zeros(self.weights.shape), where=self.weights > 0)
 
-    @cached_property
+    @cached
     def largest_weight(self) -> float:
         """The largest weight that is finite."""
         return 1.0 if self.weights is None else self.weights.max(initial=0, where=np.isfinite(self.weights))

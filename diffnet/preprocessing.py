@@ -8,7 +8,15 @@ from scipy import linalg
 from ._checks import as_matrix
 from ._runtime import bands, in_parallel, require_memory
 
-COVARIANCES = ("scaled", "empirical", "correlation", "nonparanormal", "nonparanormal-truncated", "spearman", "kendall")
+COVARIANCES = (
+    "scaled",
+    "empirical",
+    "correlation",
+    "nonparanormal",
+    "nonparanormal-truncated",
+    "spearman",
+    "kendall",
+)
 
 
 def normal_scores(x: Any, *, truncate: bool = False) -> Any:

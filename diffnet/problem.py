@@ -1,14 +1,13 @@
 """The problem that every solver is given: a loss and a penalty, built from checked input."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from . import _checks
-from ._runtime import in_parallel
+from ._runtime import cached, in_parallel
 from .covariance import Covariance
 from .loss import Loss
 from .penalty import PENALTIES, Penalty
@@ -55,7 +54,9 @@ class Problem:
         else:
             for name, values in (("x1", a), ("x2", b)):
                 if len(values) < 2:
-                    raise ValueError(f"{name} has too few samples ({len(values)}): a covariance needs 2 rows.")
+                    raise ValueError(
+                        f"{name} has too few samples ({len(values)}): a covariance needs 2 rows."
+                    )
             data = a, b if order is None else b[:, order]
             groups = in_parallel(lambda values: Covariance.from_data(values, ridge), data, a.size > 2**17)
         _check_variances(groups, names)
@@ -63,7 +64,7 @@ class Problem:
         checked_weights = _checked_weights(weights, both, names)
         return cls(both, Penalty(penalty, checked_weights), names, None if precomputed else len(a) + len(b))
 
-    @cached_property
+    @cached
     def screen(self) -> Screen:
         """The finder of entries that break the KKT conditions."""
         return Screen(self.loss, self.penalty.inverse_weights)
@@ -71,7 +72,7 @@ class Problem:
     def lambda_max(self, start: sparse.csr_array | None = None) -> float:
         """Return the smallest λ at which no penalised entry leaves zero; `start` fits the other entries."""
         loss = self.loss
-        largest = self.screen.largest(sparse.csr_array((loss.size, loss.size)) if start is None else start)
+        largest = self.screen.largest(loss.zero if start is None else start)
         rounding = 1e-13 * max(loss.first.variances.max(), loss.second.variances.max())
         return largest if largest > rounding * self.screen.most_inverse_weight else 0.0
 
@@ -113,7 +114,9 @@ def warn_constant(columns: np.ndarray, names: list[str] | None, where: str = "")
 def _checked_weights(weights: Any, loss: Loss, names: list[str] | None) -> np.ndarray | None:
     if weights is None:
         return None
-    values = _checks.aligned_square("weights", _checks.as_floats("weights", weights), weights, names, loss.size)
+    values = _checks.aligned_square(
+        "weights", _checks.as_floats("weights", weights), weights, names, loss.size
+    )
     if not (values >= 0).all():
         raise ValueError("weights contains NaN or a negative value. Use 0 (unpenalised) to inf (forbidden).")
     if loss.symmetric and not np.array_equal(values, values.T):

@@ -26,7 +26,7 @@ class Screen:
     def largest(self, delta: sparse.csr_array) -> float:
         """Return the largest score at `delta`."""
         if self.lookup and not delta.nnz:
-            return float(self.lookup.row_peaks.max())
+            return self.lookup.largest_at_zero
         self._pass(FactoredGradient(self.loss, delta), 0.0)
         for level in (0.999 * self.pool.values.max(initial=0), 0.0):  # rounding may fool the first
             if (found := self.above(delta, level)).values.size:
@@ -36,50 +36,47 @@ class Screen:
     def above(self, delta: sparse.csr_array, level: float) -> Scores:
         """Return the entries that score above `level`; if they are too many, the highest and a floor.
 
-        The scores are right wherever Δij = 0. On the support, a ridge's own term may be missing.
+        Entries of the support may be missing or wrong: the caller knows their gradient.
         """
-        if self.lookup and self.reference is None and (found := self.lookup.above(delta, level)):
+        if self.lookup and (found := self.lookup.above(delta, level)):
             return found
-        gradient = FactoredGradient(self.loss, delta)
-        suspects = self._suspects(gradient, level)
-        if suspects is None:
+        self.lookup, gradient = None, FactoredGradient(self.loss, delta)
+        # Bounding the drift costs O(pn²) and a pass O(p²n), so the bound pays only if p is well above n.
+        if self.loss.size > 8 * self.loss.stacked.shape[1]:
+            if found := self._since_last_pass(gradient, level):
+                return found
             self._pass(gradient, 0.5 * level)
-            suspects = self.pool.above(level)
-        found = self._evaluate(gradient, suspects).above(level)
-        if found.floor > level and found.values.max(initial=0) < 1.001 * found.floor:
-            # The pool overflowed with ties or with rounding error, which float32 cannot rank.
-            suspects = sweep(gradient, self.inverse_weights, level, self._capacity(gradient), dtype=np.float64)
-            found = self._evaluate(gradient, suspects).above(level)
-        return found
+            if found := self._since_last_pass(gradient, level):
+                return found
+        return self._sweep(gradient, level)
 
-    def _capacity(self, gradient: FactoredGradient) -> int:
-        return 50 * self.loss.size + 4 * gradient.delta.nnz
-
-    def _evaluate(self, gradient: FactoredGradient, suspects: Scores) -> Scores:
-        values = np.abs(gradient.entries(suspects.rows, suspects.columns))
-        if self.inverse_weights.size:
-            values *= self.inverse_weights[suspects.rows, suspects.columns]
-        return suspects._replace(values=values)
+    def _sweep(
+        self, gradient: FactoredGradient, floor: float, nodes: np.ndarray | None = None, exact: bool = True
+    ) -> Scores:
+        capacity = 50 * self.loss.size + 4 * gradient.delta.nnz
+        return sweep(gradient, self.inverse_weights, floor, capacity, nodes, exact)
 
     def _pass(self, gradient: FactoredGradient, floor: float) -> None:
-        self.pool = sweep(gradient, self.inverse_weights, floor, self._capacity(gradient))
+        self.pool = self._sweep(gradient, floor, exact=False)
         self.reference = gradient.delta
 
-    def _suspects(self, gradient: FactoredGradient, level: float) -> Scores | None:
-        """Return the entries that the last pass cannot clear; None if a new pass would be cheaper.
+    def _since_last_pass(self, gradient: FactoredGradient, level: float) -> Scores | None:
+        """Answer `above` from the last pass; None if a new pass would be cheaper.
 
         Since that pass Gij has moved by zi · δrj, so by at most ‖zi‖·‖δrj‖, and under the symmetric loss
         by at most ‖zj‖·‖δri‖ too. A node is *hot* if that could lift an entry that the pool does not hold.
         """
-        if self.reference is None:
+        if self.reference is None or self.pool.floor > level:
             return None
         loss, pool = self.loss, self.pool
         change = FactoredGradient(loss, gradient.delta - self.reference, linear=False)
         if not change.delta.nnz:
-            return pool.above(level) if pool.floor <= level else None
+            return self._evaluate(gradient, pool.above(level), level)
         lengths = np.sqrt(loss.first.variances + loss.second.variances)
         width = loss.stacked.shape[1]
-        drift = np.concatenate(in_parallel(lambda band: norms(change.right(band)[:, :width]), bands(loss.size, 256)))
+        drift = np.concatenate(
+            in_parallel(lambda band: norms(change.right(band)[:, :width]), bands(loss.size, 256))
+        )
         if change.ridge:  # its second term moves Gij by δli · zj, at most `spread`·‖zi‖·‖zj‖
             spread = norms(change.left[:, width:]) / np.where(lengths > 0, lengths, 1)
             drift += spread.max() * lengths
@@ -89,8 +86,11 @@ class Screen:
         near = _near(*pool[:3], lengths, drift, hot, self.inverse_weights, loss.symmetric, level)
         if np.count_nonzero(near) > loss.size**2 / 200:
             return None
-        block = sweep(gradient, self.inverse_weights, level, self._capacity(gradient), np.flatnonzero(hot))
-        return Scores.join([pool.select(near), block], level) if block.floor <= level else None
+        block = self._sweep(gradient, level, np.flatnonzero(hot))
+        return Scores.join([self._evaluate(gradient, pool.select(near), level), block], block.floor)
+
+    def _evaluate(self, gradient: FactoredGradient, suspects: Scores, level: float) -> Scores:
+        return suspects.rescored(gradient.entries(*suspects[:2]), self.inverse_weights).above(level)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._runtime import bands, in_parallel, kernel
-from .loss import FactoredGradient
+from .loss import FactoredGradient, row_products
 
 TILE_ROWS = 512
 
@@ -31,7 +31,12 @@ class Scores(NamedTuple):
 
     def above(self, level: float) -> "Scores":
         """Keep the entries that score above `level`."""
-        return self.select(self.values > level)._replace(floor=max(self.floor, level))
+        return Scores(*self.select(self.values > level)[:3], max(self.floor, level))
+
+    def rescored(self, gradient: np.ndarray, inverse_weights: np.ndarray) -> "Scores":
+        """Replace the scores, given each entry's Gij."""
+        scale = inverse_weights[self.rows, self.columns] if inverse_weights.size else 1
+        return Scores(self.rows, self.columns, np.abs(gradient) * scale, self.floor)
 
     def highest(self, count: int) -> "Scores":
         """Keep `count` entries at most. Position breaks ties, so the order of the list does not matter."""
@@ -54,43 +59,48 @@ def sweep(
     floor: float,
     capacity: int,
     nodes: np.ndarray | None = None,
-    dtype: type = np.float32,
+    exact: bool = True,
 ) -> Scores:
-    """Return upper bounds on the scores above `floor`, the `capacity` highest at most.
+    """Return the scores above `floor`, the `capacity` highest at most; unless `exact`, upper bounds on them.
 
+    Tiles are multiplied in float32, and what they cannot clear is redone in float64.
     `nodes` limits the columns, and under the symmetric loss the rows too. The factors' rows are scaled to
     length one, so float32 cannot overflow and each product is off by at most `error`, whatever the units.
     """
     symmetric, features = gradient.loss.symmetric, np.arange(gradient.loss.size)
     columns = features if nodes is None else nodes
     rows = columns if symmetric else features
-    left, left_norms = _unit_rows(gradient.left if len(rows) == len(features) else gradient.left[rows], dtype)
-    error = (left.shape[1] + 4) * float(np.finfo(dtype).eps)
+    left, left_norms = _unit_rows(gradient.left if len(rows) == len(features) else gradient.left[rows])
+    error = (left.shape[1] + 4) * float(np.finfo(np.float32).eps)
     kept, lock = [Scores(features[:0], features[:0], np.empty(0), floor)], threading.Lock()
 
     def scan(band: slice) -> None:
-        right, right_norms = _unit_rows(gradient.right(columns[band]), dtype)
-        found = [np.empty(TILE_ROWS * len(right), kind) for kind in (np.int64, np.int64, np.float64)]
+        precise = gradient.right(columns[band])
+        right, right_norms = _unit_rows(precise)
         for tile in bands(band.stop if symmetric else len(rows), TILE_ROWS):
-            count = _collect(
+            bar = kept[0].floor
+            i, j, values = _collect(
                 *(left[tile] @ right.T, error, left_norms[tile], right_norms),
-                *(rows[tile], columns[band], inverse_weights, symmetric, kept[0].floor, *found),
+                *(rows[tile], columns[band], inverse_weights, symmetric, bar),
             )
+            if not len(values):
+                continue
+            found = Scores(i, columns[band][j], values, bar)
+            if exact:
+                found = found.rescored(row_products(gradient.left, precise, i, j), inverse_weights).above(bar)
             with lock:
-                kept.append(Scores(*(array[:count].copy() for array in found), floor))  # type: ignore[call-arg]
-                if count and sum(len(part.values) for part in kept) > 2 * capacity:
+                kept.append(found)
+                if sum(len(part.values) for part in kept) > 2 * capacity or len(kept) > 256:
                     kept[:] = [Scores.join(kept, kept[0].floor).highest(capacity)]
-                elif not count:
-                    kept.pop()
 
     in_parallel(scan, bands(len(columns), 512 if len(columns) > 4096 else 160)[::-1])  # longest first
     return Scores.join(kept, kept[0].floor).highest(capacity)
 
 
-def _unit_rows(matrix: np.ndarray, dtype: type) -> tuple[np.ndarray, np.ndarray]:
+def _unit_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     lengths = norms(matrix)
     scale = 1 / np.where(lengths > 0, lengths, 1)
-    return np.multiply(matrix, scale[:, None], out=np.empty(matrix.shape, dtype)), lengths
+    return np.multiply(matrix, scale[:, None], out=np.empty(matrix.shape, np.float32)), lengths
 
 
 @kernel
@@ -104,23 +114,25 @@ def _collect(
     inverse_weights: np.ndarray,
     symmetric: bool,
     floor: float,
-    found_rows: np.ndarray,
-    found_columns: np.ndarray,
-    found_scores: np.ndarray,
-) -> int:
-    """Write out the entries where (|tile| + error)·‖left‖·‖right‖/w exceeds `floor`, and count them."""
-    count, scores = 0, np.empty(len(columns))
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the row, place in `columns` and value wherever (|tile| + error)·‖left‖·‖right‖/w > floor."""
+    width, count = len(columns), 0
+    found_rows, places, values = (
+        np.empty(tile.size, np.int64),
+        np.empty(tile.size, np.int64),
+        np.empty(tile.size),
+    )
+    scores = np.empty(width)
     for a in range(len(rows)):
         line, length, hits = tile[a], left_norms[a], 0
-        for b in range(len(scores)):
+        for b in range(width):
             scores[b] = (abs(line[b]) + error) * right_norms[b] * length
-        if inverse_weights.size:
-            for b in range(len(scores)):
-                scores[b] *= inverse_weights[rows[a], columns[b]]
-        for b in range(len(scores)):  # a count vectorises, and usually spares the loop below
+        for b in range(width if inverse_weights.size else 0):
+            scores[b] *= inverse_weights[rows[a], columns[b]]
+        for b in range(width):  # a count vectorises, and usually spares the loop below
             hits += scores[b] > floor
-        for b in range(len(scores) if hits else 0):
+        for b in range(width if hits else 0):
             if scores[b] > floor and (rows[a] <= columns[b] or not symmetric):
-                found_rows[count], found_columns[count], found_scores[count] = rows[a], columns[b], scores[b]
+                found_rows[count], places[count], values[count] = rows[a], b, scores[b]
                 count += 1
-    return count
+    return found_rows[:count].copy(), places[:count].copy(), values[:count].copy()

@@ -1,12 +1,14 @@
 """The one driver of every solver: warm starts, reweighting, and the reasons to stop."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from ._checks import ConvergenceWarning, warn
+from ._runtime import serial_blas
 from .problem import Problem
 from .solvers import CoordinateDescent
 from .solvers.base import Settings, Solution, Solver, TooManyEdgesError, UnboundedError
@@ -96,20 +98,21 @@ class Tracer:
 
     def extend(self, lambdas: Iterable[float]) -> None:
         """Solve each λ in turn, until there is a reason to stop."""
-        for lam in lambdas if self.stop_reason == "completed" else ():
-            try:
-                solution = self._solve(lam) if lam else self.scout.fit_unpenalised()
-                most = self.settings.max_edges
-                if solution.delta.nnz > most and count_edges(solution.delta) > most:
-                    raise TooManyEdgesError
-            except UnboundedError as error:
-                self.stop_reason, self.stopped_at, self.certificate = "unbounded", lam, error.direction
-                return
-            except TooManyEdgesError:
-                self.stop_reason, self.stopped_at = "max_edges", lam
-                return
-            self.lambdas.append(lam)
-            self.solutions.append(solution)
+        if self.stop_reason != "completed":
+            return
+        most = self.settings.max_edges
+        try:
+            with serial_blas() if self.solver is self.scout else nullcontext():  # once, not at each λ
+                for lam in lambdas:
+                    solution = self._solve(lam) if lam else self.scout.fit_unpenalised()
+                    if solution.delta.nnz > most and count_edges(solution.delta) > most:
+                        raise TooManyEdgesError
+                    self.lambdas.append(lam)
+                    self.solutions.append(solution)
+        except UnboundedError as error:
+            self.stop_reason, self.stopped_at, self.certificate = "unbounded", lam, error.direction
+        except TooManyEdgesError:
+            self.stop_reason, self.stopped_at = "max_edges", lam
 
     def _solve(self, lam: float) -> Solution:
         if self.problem.penalty.kind == "lasso":
@@ -155,7 +158,9 @@ class Tracer:
             )
         if self.stop_reason == "unbounded":
             dantzig = isinstance(self.solver, Dantzig)
-            cause = "The constraint cannot be met" if dantzig else "The objective is unbounded below (no minimum)"
+            cause = (
+                "The constraint cannot be met" if dantzig else "The objective is unbounded below (no minimum)"
+            )
             where = f"at λ = {self.stopped_at:.4g} and below" if self.stopped_at < np.inf else "at any λ"
             remedy = "a larger λ" if self.stopped_at < np.inf else "fewer weights of zero"
             warn(

@@ -63,7 +63,9 @@ def objective(x1: Any, x2: Any, delta: Any, lam: float, **options: Any) -> float
     if np.isinf(weights).any():
         return np.inf
     blocks = _row_blocks(problem.loss, delta)
-    loss = sum(delta[rows].multiply(curvature / 2 - difference).sum() for rows, curvature, difference in blocks)
+    loss = sum(
+        delta[rows].multiply(curvature / 2 - difference).sum() for rows, curvature, difference in blocks
+    )
     return float(loss) + problem.penalty.total(lam * weights, np.abs(delta.data))
 
 
@@ -110,7 +112,7 @@ def kkt_residual(x1: Any, x2: Any, delta: Any, lam: float, **options: Any) -> fl
 
 def _row_blocks(loss: Loss, delta: sparse.csr_array) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Yield some rows of the gradient's two terms at a time."""
-    for rows in bands(loss.size, max(2**21 // loss.size, 1)):
+    for rows in bands(loss.size, max(2**20 // loss.size, 1)):
         s1, s2 = loss.first.block(rows, slice(None)), loss.second.block(rows, slice(None))
         curvature = loss.second.times((s1 @ delta).T).T
         if loss.symmetric:

@@ -15,13 +15,6 @@ CONTENT = b"liver" * 1000
 NAME = "two.pathway.rda"
 
 
-@pytest.fixture(scope="module")
-def liver():
-    if not any((folder / NAME).exists() for folder in datasets._folders()):
-        pytest.skip(f"{NAME} is absent: set DIFFNET_DATA to its folder")
-    return datasets.fetch_liver()
-
-
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests += 1

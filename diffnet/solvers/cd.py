@@ -7,8 +7,8 @@ from .._runtime import serial_blas
 from ..problem import Problem
 from ..sweep import Scores
 from .base import Settings, Solution, Solver, TooManyEdgesError
-from .lasso import minimise, residual
-from .working_set import WorkingSet
+from .lasso import minimise
+from .working_set import WorkingSet, residual
 
 
 class CoordinateDescent(Solver):
@@ -21,7 +21,7 @@ class CoordinateDescent(Solver):
         # Every working set is solved to the end, so the objective rule is met through the stricter one.
         self.tol = settings.tol if settings.stop == "kkt" else min(settings.tol, 1e-6)
         if problem.penalty.weights is not None:
-            self.active.add(*np.nonzero(problem.penalty.weights == 0))
+            self.active.include(*np.nonzero(problem.penalty.weights == 0))
 
     def solve(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
         """Alternate between the working set and the screen."""
@@ -30,26 +30,31 @@ class CoordinateDescent(Solver):
         level = lam * min(max((lam / self.last_lam) ** 2, 0.9), 0.99)
         self.last_lam = lam
         if anchor is not None:
-            active.add(*anchor.nonzero())
+            active.include(*anchor.nonzero())
         with serial_blas():
             while True:
                 thresholds = lam * active.weights
                 if anchor is not None and anchor.nnz:
                     thresholds = penalty.slope(thresholds, np.abs(anchor[active.rows, active.columns]))
-                slope, steps = minimise(active, thresholds, self.tol * lam / 2, self.settings.max_iter - n_iter)
+                slope, steps = minimise(
+                    active, thresholds, self.tol * lam / 2, self.settings.max_iter - n_iter
+                )
                 n_iter += steps
-                if np.count_nonzero(active.masses) > 4 * self.settings.max_edges + 2 * active.loss.size + 1000:
+                if (
+                    np.count_nonzero(active.masses)
+                    > 4 * self.settings.max_edges + 2 * active.loss.size + 1000
+                ):
                     raise TooManyEdgesError
                 delta = active.delta()
                 candidates, outside = self._look_outside(delta, lam, level)
                 inside = residual(active.masses, slope, thresholds) / lam
                 converged = max(inside, outside) <= self.tol
-                finished = converged or inside > self.tol or n_iter >= self.settings.max_iter
+                finished = converged or outside <= inside or n_iter >= self.settings.max_iter
                 if finished or not candidates.values.size:
                     break
-                self._admit(candidates, anchor is None)
+                self._admit(candidates)
         objective, inside = active.assess(slope, lam)
-        self._admit(candidates, anchor is None)
+        self._admit(candidates)
         return Solution(delta, objective, max(inside, outside), n_iter, converged)
 
     def fit_unpenalised(self) -> Solution:
@@ -70,7 +75,9 @@ class CoordinateDescent(Solver):
             excess = max(excess, (found.floor - lam) * penalty.largest_weight)
         return found, float(excess / lam)
 
-    def _admit(self, candidates: Scores, may_prune: bool) -> None:
+    def _admit(self, candidates: Scores) -> None:
+        if not candidates.values.size:
+            return
         # Correlated features violate together and are mended together, so growth is capped.
         chosen = candidates.highest(max(np.count_nonzero(self.active.masses) // 2, 100))
         order = np.lexsort((chosen.columns, chosen.rows, -chosen.values))

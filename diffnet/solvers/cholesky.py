@@ -7,17 +7,7 @@ from .._runtime import kernel
 
 # Duplicate columns and p ≥ n make the Hessian singular. Raising its diagonal by this share keeps the
 # factor defined in any units, and turns each Newton step into a proximal one.
-DAMPING = 1e-9
-
-
-def grown(buffer: np.ndarray, used: int, needed: int, most: int) -> np.ndarray:
-    """Return a square buffer with room for `needed` rows, whose leading block is kept."""
-    if needed <= len(buffer):
-        return buffer
-    size = max(min(3 * needed, most), needed) | 1  # odd, or a column would fall on a few cache lines
-    larger = np.empty((size, size))
-    larger[:used, :used] = buffer[:used, :used]
-    return larger
+DAMPING = 1e-11
 
 
 class Cholesky:
@@ -28,7 +18,7 @@ class Cholesky:
         self.upper = np.empty((0, 0))
 
     def solve(self, hessian: np.ndarray, support: np.ndarray, target: np.ndarray) -> np.ndarray:
-        """Solve H z = target on the entries marked in `support`; z is zero elsewhere."""
+        """Solve H z = target on the entries marked in `support`, given H's packed lower triangle."""
         staying = support[self.members]
         if not staying.all():
             _remove(self.upper, np.flatnonzero(staying), np.flatnonzero(~staying))
@@ -41,8 +31,11 @@ class Cholesky:
 
     def _append(self, hessian: np.ndarray, new: np.ndarray) -> None:
         old, members = len(self.members), np.concatenate([self.members, new])
-        self.upper = grown(self.upper, old, len(members), len(hessian))
-        rows = hessian[new[:, None], members]
+        if len(members) > len(self.upper):
+            size = (3 * len(members) // 2 + 32) | 1  # odd, or a column would fall on a few cache lines
+            known, self.upper = self.upper[:old, :old], np.empty((size, size))
+            self.upper[:old, :old] = known
+        rows = _unpack(hessian, new, members)
         corner, damping = rows[:, old:], DAMPING * np.diag(rows[:, old:].diagonal())
         if old:  # the buffer's transpose is LAPACK's lower triangle with a leading dimension: no copy
             border = lapack.dtrtrs(self.upper[:old].T, rows[:, :old].T, lower=1, lda=len(self.upper))[0]
@@ -52,6 +45,17 @@ class Cholesky:
             damping *= 100
         self.upper[old : len(members), old : len(members)] = factor[0]
         self.members = members
+
+
+@kernel
+def _unpack(hessian: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return H[rows][:, columns] from the packed lower triangle."""
+    block = np.empty((len(rows), len(columns)))
+    for a in range(len(rows)):
+        for b in range(len(columns)):
+            late, early = max(rows[a], columns[b]), min(rows[a], columns[b])
+            block[a, b] = hessian[late * (late + 1) // 2 + early]
+    return block
 
 
 @kernel

@@ -7,6 +7,7 @@ from ..problem import Problem
 from ..sweep import Scores
 from .base import Settings, Solution, Solver
 from .dense import require_dense
+from .lasso import soft
 from .working_set import WorkingSet
 
 CHECK_EVERY = 50
@@ -63,9 +64,9 @@ class Dantzig(Solver):
         z, u = start = active.masses, self.dual
         age, first_move = 0, np.inf
         for n_iter in range(1, most + 1):
-            active.masses = _soft(z + scale / balance * times(u), scale / balance)
+            active.masses = soft(z + scale / balance * times(u), scale / balance)
             shortfall = active.linear - times(2 * active.masses - z)
-            self.dual = _soft(u + scale * balance * shortfall, scale * balance * lam)
+            self.dual = soft(u + scale * balance * shortfall, scale * balance * lam)
             if n_iter % CHECK_EVERY == 0:
                 excess, load = np.abs(times(active.masses) - active.linear) / lam, np.abs(times(self.dual))
                 if self._error(lam, excess.max(), load.max()) <= self.settings.tol / 2:
@@ -74,7 +75,10 @@ class Dantzig(Solver):
             move = (balance * (active.masses - z) ** 2 + (self.dual - u) ** 2 / balance) @ (1 / scale)
             first_move = move if age == 1 else first_move
             if move < 0.04 * first_move or age > 0.4 * n_iter + CHECK_EVERY:
-                travel = [(now - then) ** 2 @ (1 / scale) for now, then in zip((active.masses, self.dual), start, strict=True)]
+                travel = [
+                    (now - then) ** 2 @ (1 / scale)
+                    for now, then in zip((active.masses, self.dual), start, strict=True)
+                ]
                 if min(travel) > 0:
                     balance = self.balance = np.sqrt(balance * np.sqrt(travel[1] / travel[0]))
                 z, u = start = active.masses, self.dual
@@ -83,7 +87,3 @@ class Dantzig(Solver):
                 z = (age * (2 * active.masses - z) + start[0]) / (age + 1)
                 u = (age * (2 * self.dual - u) + start[1]) / (age + 1)
         return n_iter
-
-
-def _soft(values: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
-    return values - np.minimum(np.maximum(values, -thresholds), thresholds)

@@ -1,44 +1,53 @@
 """A working set's Hessian: stored while the set is small, and applied through the factors beyond that.
 
-Both kinds multiply (`times`), take first-order steps (`descend`) and solve on a support (`solve`).
+Both kinds multiply (`times`) and solve on a support (`solve`). `direct` says that solves are cheap
+enough to repeat for single changes of sign.
 """
 
 import numpy as np
 
 from .._runtime import kernel
 from ..loss import FactoredGradient, Loss
-from .cholesky import DAMPING, Cholesky, grown
+from .cholesky import DAMPING, Cholesky
 
 
 class ExplicitHessian:
     """Coordinate descent and Cholesky solves."""
 
-    def __init__(self, loss: Loss, most: int):
-        self.loss, self.most = loss, most
-        self.matrix, self.diagonal, self.factor = np.empty((0, 0)), np.empty(0), Cholesky()
+    direct = True
+
+    def __init__(self, loss: Loss):
+        self.loss, self.factor = loss, Cholesky()
+        self.packed = self.diagonal = np.empty(0)  # the lower triangle row after row, so it grows at its end
 
     def extend(self, rows: np.ndarray, columns: np.ndarray) -> None:
         """Take in the entries that were appended to the working set."""
-        known = len(self.diagonal)
-        self.matrix = grown(self.matrix, known, len(rows), self.most)
-        self.loss.extend_hessian(self.matrix, rows, columns, known)
-        self.diagonal = self.matrix.diagonal()[: len(rows)].copy()
+        known, ends = len(self.diagonal), np.cumsum(np.arange(len(rows) + 1))
+        if ends[-1] > len(self.packed):
+            filled, self.packed = self.packed[: ends[known]], np.empty(3 * ends[-1])
+            self.packed[: len(filled)] = filled
+        self.loss.extend_hessian(self.packed, rows, columns, known)
+        self.diagonal = self.packed[ends[1:] - 1]
 
     def times(self, vector: np.ndarray) -> np.ndarray:
         """Return H @ vector."""
-        return _times(self.matrix, vector)
+        return _times(self.packed, vector)
 
-    def descend(self, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int) -> int:
+    def sweeps(
+        self, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int
+    ) -> int:
         """Sweep in place for as long as that makes fast progress, and count the sweeps."""
-        return _sweeps(self.matrix, masses, slope, thresholds, tol, most)
+        return _sweeps(self.packed, masses, slope, thresholds, tol, most)
 
-    def solve(self, support: np.ndarray, target: np.ndarray, accuracy: float) -> np.ndarray:
+    def solve(self, support: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
         """Solve H z = target on the support, to rounding."""
-        return self.factor.solve(self.matrix, support, target)
+        return self.factor.solve(self.packed, support, target)
 
 
 class ImplicitHessian:
-    """Proximal gradient steps and conjugate gradients, both scaled by the diagonal."""
+    """Products in O(pn²) with no storage, and conjugate gradients scaled by the diagonal."""
+
+    direct = False
 
     def __init__(self, loss: Loss, rows: np.ndarray, columns: np.ndarray):
         self.loss, self.rows, self.columns = loss, rows, columns
@@ -51,60 +60,55 @@ class ImplicitHessian:
         product = FactoredGradient(self.loss, delta, linear=False).entries(self.rows, self.columns)
         return product + self.loss.first.ridge**2 * self.loss.entry_values(self.rows, self.columns, vector)
 
-    def descend(self, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int) -> int:
-        """Take one proximal gradient step in place, shortened until it is sure to descend."""
-        length = 1.0
-        while True:
-            moved = masses - length * self.inverse * slope
-            step = np.sign(moved) * np.maximum(np.abs(moved) - length * self.inverse * thresholds, 0) - masses
-            change = self.times(step)
-            if length * (step @ change) <= 1.5 * step**2 @ self.diagonal:
-                break
-            length = min(length / 2, step**2 @ self.diagonal / (step @ change))
-        masses += step
-        slope += change
-        return 1
-
-    def solve(self, support: np.ndarray, target: np.ndarray, accuracy: float) -> np.ndarray:
-        """Solve H z = target on the support, until the residual has fallen to `accuracy` of its start."""
+    def solve(self, support: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
+        """Solve H z = target on the support, roughly, with at most `effort` products."""
         from scipy.sparse.linalg import LinearOperator, cg
 
         scale, size = np.sqrt(self.inverse) * support, len(target)
-        system = LinearOperator((size, size), lambda z: scale * self.times(scale * z) + DAMPING * z, dtype=float)
-        return scale * cg(system, scale * target, rtol=accuracy, maxiter=2000)[0]
+        system = LinearOperator(
+            (size, size), lambda z: scale * self.times(scale * z) + DAMPING * z, dtype=float
+        )
+        return scale * cg(system, scale * target, rtol=1e-3, maxiter=effort)[0]
 
 
 @kernel
-def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """Return H @ vector, reading only the rows where the vector is not zero."""
+def _times(packed: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Return H @ vector. Each stored row also serves as a column."""
     product = np.zeros(len(vector))
     for a in range(len(vector)):
-        value, row = vector[a], matrix[a]
-        for b in range(len(vector) if value else 0):
+        row, value, total = packed[a * (a + 1) // 2 :], vector[a], 0.0
+        for b in range(a):
+            total += row[b] * vector[b]
             product[b] += value * row[b]
+        product[a] = total + value * row[a]
     return product
 
 
 @kernel
 def _sweeps(
-    matrix: np.ndarray, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int
+    packed: np.ndarray, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int
 ) -> int:
-    """Set each z to soft(z - g/H, threshold/H) in turn, keeping the gradient g up to date."""
-    previous = np.inf
+    """Set each z to soft(z - g/H, threshold/H) in turn, keeping the gradient g up to date.
+
+    A step reaches earlier entries' gradients at once, and later ones when their turn comes.
+    """
+    previous, steps = np.inf, np.empty(len(masses))
     for sweep in range(1, most + 1):
         largest = 0.0
         for a in range(len(masses)):
-            row = matrix[a]
+            row, arrears = packed[a * (a + 1) // 2 :], 0.0
+            for b in range(a):
+                arrears += row[b] * steps[b]
+            slope[a] += arrears
             pull = masses[a] * row[a] - slope[a]
             excess = abs(pull) - thresholds[a]
             # The margin keeps out a duplicate column that only rounding would let in.
             new = np.copysign(excess, pull) / row[a] if excess > (0.0 if masses[a] else tol / 2) else 0.0
-            if new != masses[a]:
-                step, masses[a] = new - masses[a], new
-                largest = max(largest, abs(step) * row[a])
-                for b in range(len(masses)):
-                    slope[b] += step * row[b]
-        if largest <= tol / 2 or largest > 0.5 * previous:
+            step = steps[a] = new - masses[a]
+            masses[a], largest = new, max(largest, abs(step) * row[a])
+            for b in range(a + 1 if step else 0):
+                slope[b] += step * row[b]
+        if largest <= tol / 2 or largest > 0.6 * previous:
             return sweep
         previous = largest
     return most

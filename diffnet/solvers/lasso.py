@@ -1,72 +1,121 @@
-"""The lasso on a working set: first-order steps find the signs, and Newton steps finish."""
+"""The lasso on a working set: first-order steps find the signs, and Newton steps finish.
 
-from typing import TYPE_CHECKING
+Every function here updates the set's masses and `slope`, their gradient, in place.
+"""
 
 import numpy as np
 
-from .._runtime import kernel
 from .base import UnboundedError
+from .hessian import ExplicitHessian
+from .working_set import WorkingSet, residual
 
-if TYPE_CHECKING:
-    from .working_set import WorkingSet
+FLAT = 1e-7  # curvature along a step, as a share of what the Hessian's diagonal would give
 
-STATS = {}
 
-def minimise(active: "WorkingSet", thresholds: np.ndarray, tol: float, most: int) -> tuple[np.ndarray, int]:
-    """Bring the KKT residual under `tol` in place. Return the gradient and the number of steps."""
+def minimise(active: WorkingSet, thresholds: np.ndarray, tol: float, most: int) -> tuple[np.ndarray, int]:
+    """Bring the KKT residual under `tol`, in at most `most` steps. Return the gradient and the steps taken."""
     hessian, masses = active.hessian, active.masses
     slope = hessian.times(masses) - active.linear
-    steps, stalls, best = 0, 0, np.inf
-    while residual(masses, slope, thresholds) > tol and steps < most and stalls < 20:
-        steps += hessian.descend(masses, slope, thresholds, tol, most - steps)
+    steps, effort, stuck = 0, 20, False
+    stalls, least_value, least_gap = 0, np.inf, np.inf
+    while residual(masses, slope, thresholds) > tol and steps < most and stalls < 12:
+        before = masses.copy()
+        if isinstance(hessian, ExplicitHessian) and not stuck:
+            steps += hessian.sweeps(masses, slope, thresholds, tol, most - steps)
+        else:
+            steps += _accelerate(active, slope, thresholds, tol, min(effort, most - steps))
         if residual(masses, slope, thresholds) <= tol or steps >= most:
             break
-        steps += _newton(active, slope, thresholds, most - steps)
-        slope = hessian.times(masses) - active.linear  # afresh, so that rounding does not pile up
+        if stuck:
+            for direction in (masses - before, masses):
+                _test_for_ray(active, thresholds, direction, effort)
+        steps += 1
+        # Near the critical λ, Newton steps mend only one sign at a time. Both methods then get more time.
+        if stuck := not _newton(active, slope, thresholds, effort):
+            effort = min(2 * effort, 2000)
+        sizes = np.sqrt(hessian.diagonal) * masses
+        rounding = 1e-16 * np.sqrt(hessian.diagonal.max() * (sizes @ sizes))  # in the gradient
+        if stuck or rounding > 1e-4 * tol:  # afresh, so that errors do not pile up
+            slope = hessian.times(masses) - active.linear
         value = masses @ (slope - active.linear) / 2 + thresholds @ np.abs(masses)
-        stalls, best = (0, value) if value < best else (stalls + 1, best)
+        gap = residual(masses, slope, thresholds)
+        advanced = value < least_value - 1e-14 * (sizes @ sizes) or gap < 0.9 * least_gap
+        stalls = 0 if advanced and rounding < 100 * tol else stalls + 1  # float64 may not reach `tol`
+        least_value, least_gap = min(value, least_value), min(gap, least_gap)
     return slope, steps
 
 
-def _newton(active: "WorkingSet", slope: np.ndarray, thresholds: np.ndarray, most: int) -> int:
-    """Move to the minimum over the signed support, dropping entries that reach zero on the way."""
-    hessian, masses, may_leap = active.hessian, active.masses, True
+def soft(values: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """Shrink towards zero."""
+    return values - np.minimum(np.maximum(values, -thresholds), thresholds)
+
+
+def _accelerate(active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int) -> int:
+    """Run FISTA scaled by the Hessian's diagonal, with backtracking and restarts, and count the steps."""
+    hessian, masses, diagonal = active.hessian, active.masses, active.hessian.diagonal
+    lengths = np.divide(1, diagonal, out=np.zeros(len(masses)), where=diagonal > 0)
+    point, point_slope, age, bound = masses.copy(), slope.copy(), 0, 1.0
     for steps in range(1, most + 1):
-        support = masses != 0
-        step = hessian.solve(support, -slope - thresholds * np.sign(masses), 0.03)
-        if may_leap and ((masses + step) * masses * thresholds < 0).any():
-            if _leap(active, slope, thresholds, step):
-                return steps
-            may_leap = False
-        change = hessian.times(step)
-        curvature = max(step @ change, 0.0)
-        if curvature < 1e-7 * (step**2 @ hessian.diagonal):
-            _test_for_ray(active, thresholds, step)
-        length, blocking = _line_search(masses, slope, thresholds, step, curvature)
-        masses += length * step
-        slope += length * change
-        if blocking is None:
+        new = soft(point - lengths / bound * point_slope, lengths / bound * thresholds)
+        new_slope, step = hessian.times(new) - active.linear, new - point
+        if step @ (new_slope - point_slope) > bound * (step**2 @ diagonal) > 0:
+            bound = 1.3 * step @ (new_slope - point_slope) / (step**2 @ diagonal)
+            continue
+        age = age + 1 if (step * diagonal) @ (new - masses) > 0 else 0
+        momentum = age / (age + 3)
+        point, point_slope = new + momentum * (new - masses), new_slope + momentum * (new_slope - slope)
+        masses[:], slope[:] = new, new_slope
+        if residual(masses, slope, thresholds) <= tol:
             return steps
-        masses[blocking] = 0
     return most
 
 
-def _leap(active: "WorkingSet", slope: np.ndarray, thresholds: np.ndarray, step: np.ndarray) -> bool:
+def _newton(active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, effort: int) -> bool:
+    """Head for the minimum over the signed support, dropping entries that reach zero. Say if it got there."""
+    hessian, masses = active.hessian, active.masses
+    for pivot in range(effort if hessian.direct else 1):
+        step = hessian.solve(masses != 0, -slope - thresholds * np.sign(masses), effort)
+        if not step.any():
+            return True
+        if not pivot and ((masses + step) * masses * thresholds < 0).any():
+            if _leap(active, slope, thresholds, step, effort):
+                return True
+        change = hessian.times(step)
+        curvature, scale = max(step @ change, 0.0), step**2 @ hessian.diagonal
+        length, blocking = _line_search(masses, slope, thresholds, step, curvature)
+        if flat := curvature < FLAT * scale:
+            _test_for_ray(active, thresholds, step, effort)
+            limit = 10 * np.sqrt(masses**2 @ hessian.diagonal / scale)  # the curvature is mostly rounding
+            length, blocking = (limit, None) if length > limit else (length, blocking)
+        masses += length * step
+        slope += length * change
+        if blocking is None:
+            return not flat and length > 0.5
+        masses[blocking] = 0
+    return False
+
+
+def _leap(
+    active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, step: np.ndarray, effort: int
+) -> bool:
     """Drop at once every entry whose sign the step would flip, and say whether that was a descent."""
     hessian, masses = active.hessian, active.masses
     target, support = masses + step, masses != 0
-    for _ in range(10):
+    for _ in range(10 if hessian.direct else 1):
         flipped = target * masses * thresholds < 0
-        if not flipped.any() or np.count_nonzero(flipped) > len(masses) / 4 + 10:
+        if not flipped.any() or np.count_nonzero(flipped) > np.count_nonzero(support) / 5 + 10:
             break
         support &= ~flipped
         excess = target * flipped
-        target += hessian.solve(support, hessian.times(excess), 0.1) - excess
+        target += hessian.solve(support, hessian.times(excess), effort) - excess
     step = target - masses
-    gain = step @ (slope + hessian.times(step) / 2) + thresholds @ (np.abs(target) - np.abs(masses))
-    if gain < 0:
-        masses[:] = target
-    return bool(gain < 0)
+    change = hessian.times(step)
+    gain = step @ (slope + change / 2) + thresholds @ (np.abs(target) - np.abs(masses))
+    if gain >= 0 or step @ change < FLAT * (step**2 @ hessian.diagonal):  # only damping limits a flat step
+        return False
+    masses[:] = target
+    slope += change
+    return True
 
 
 def _line_search(
@@ -78,35 +127,25 @@ def _line_search(
     order = np.argsort(kinks)
     crossing, kinks = crossing[order], kinks[order]
     jumps = np.concatenate([[0], 2 * thresholds[crossing] * np.abs(step[crossing])])
-    rates = step @ (slope + thresholds * np.sign(masses)) + np.cumsum(jumps)  # before each kink, and after all
+    rates = step @ (slope + thresholds * np.sign(masses)) + np.cumsum(
+        jumps
+    )  # before each kink, and after all
     passed = np.count_nonzero(rates[1:] + curvature * kinks < 0)
     if passed < len(kinks) and rates[passed] + curvature * kinks[passed] < 0:
         return kinks[passed], crossing[passed]
-    return (-rates[passed] / curvature if curvature else 1.0), None
+    if rates[passed] >= 0:  # rounding: not a descent after all
+        return 0.0, None
+    return (-rates[passed] / curvature if curvature else np.inf), None
 
 
-def _test_for_ray(active: "WorkingSet", thresholds: np.ndarray, direction: np.ndarray) -> None:
+def _test_for_ray(active: WorkingSet, thresholds: np.ndarray, direction: np.ndarray, effort: int) -> None:
     """Raise if the direction's part in the Hessian's null space gains more than its penalty costs."""
-    hessian, loss, support = active.hessian, active.loss, direction != 0
-    if loss.first.ridge or active.linear @ direction <= thresholds @ np.abs(direction):
-        return
-    for _ in range(3):
-        direction = direction - hessian.solve(support, hessian.times(direction), 1e-6)
-    if active.linear @ direction > (1 + 1e-8) * thresholds @ np.abs(direction):
-        ray = active.delta(direction / np.abs(direction).sum())
-        if loss.is_flat(ray):
+    hessian, support = active.hessian, direction != 0
+    for _ in range(0 if active.loss.first.ridge else 12):
+        if active.linear @ direction <= thresholds @ np.abs(direction):
+            return
+        direction = direction - hessian.solve(support, hessian.times(direction), 10 * effort)
+        if active.linear @ direction <= (1 + 1e-8) * thresholds @ np.abs(direction):
+            return
+        if active.loss.is_flat(ray := active.delta(direction / np.abs(direction).sum())):
             raise UnboundedError(ray)
-
-
-@kernel
-def residual(masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray) -> float:
-    """Return the largest |g + threshold·sign z| where z ≠ 0, or |g| - threshold elsewhere; NaN is infinite."""
-    worst = 0.0
-    for a in range(len(masses)):
-        if masses[a]:
-            gap = abs(slope[a] + np.copysign(thresholds[a], masses[a]))
-        else:
-            gap = abs(slope[a]) - thresholds[a]
-        if not gap <= worst:
-            worst = gap if gap > worst else np.inf
-    return worst

@@ -3,12 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from .._runtime import require_memory
+from .._runtime import kernel, require_memory
 from ..problem import Problem
 from .hessian import ExplicitHessian, ImplicitHessian
-from .lasso import residual
 
-EXPLICIT_ENTRIES = 6000  # the Hessian and its factor then take 0.6 GB
+EXPLICIT_ENTRIES = 6000  # the Hessian and its factor then take about 0.5 GB
 
 
 class WorkingSet:
@@ -19,27 +18,34 @@ class WorkingSet:
         self.rows = self.columns = np.empty(0, np.int64)
         self.masses = self.linear = self.weights = np.empty(0)
         self.keys: set[int] = set()
-        self.hessian: ExplicitHessian | ImplicitHessian = ExplicitHessian(self.loss, EXPLICIT_ENTRIES)
+        self.hessian: ExplicitHessian | ImplicitHessian = ExplicitHessian(self.loss)
 
     def lacks(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Mark the entries that are not in the set."""
         keys = (rows * self.loss.size + columns).tolist()
         return ~np.fromiter(map(self.keys.__contains__, keys), bool, len(keys))
 
-    def add(self, rows: np.ndarray, columns: np.ndarray) -> None:
-        """Add, at zero, those of some distinct entries that are new."""
+    def include(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        """Make sure that the set has some positions of Δ."""
         rows, columns = rows.astype(np.int64), columns.astype(np.int64)
         new = self.lacks(rows, columns) & ((rows <= columns) | (not self.loss.symmetric))
-        rows, columns = rows[new], columns[new]
+        self.add(rows[new], columns[new])
+
+    def add(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        """Append new entries, at zero."""
         if not len(rows):
             return
         size = len(self.rows) + len(rows)
-        require_memory(400.0 * size, f"A working set of {size:,} entries", "Set max_edges, or use a larger λ.")
+        require_memory(
+            400.0 * size, f"A working set of {size:,} entries", "Set max_edges, or use a larger λ."
+        )
         self.keys.update((rows * self.loss.size + columns).tolist())
         self.rows, self.columns = np.concatenate([self.rows, rows]), np.concatenate([self.columns, columns])
         self.masses = np.concatenate([self.masses, np.zeros(len(rows))])
         self.linear = np.concatenate([self.linear, self.loss.linear_term(rows, columns)])
-        self.weights = np.concatenate([self.weights, np.zeros(len(rows)) + self.penalty.weights_at(rows, columns)])
+        self.weights = np.concatenate(
+            [self.weights, np.zeros(len(rows)) + self.penalty.weights_at(rows, columns)]
+        )
         if isinstance(self.hessian, ExplicitHessian) and size <= EXPLICIT_ENTRIES:
             self.hessian.extend(self.rows, self.columns)
         else:
@@ -58,3 +64,17 @@ class WorkingSet:
         copies = 1 + (self.loss.symmetric & (self.rows != self.columns))
         objective += self.penalty.total(np.repeat(levels, copies), np.repeat(sizes / copies, copies))
         return objective, residual(self.masses, slope, self.penalty.slope(levels, sizes / copies)) / lam
+
+
+@kernel
+def residual(masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray) -> float:
+    """Return the largest |g + threshold·sign z| where z ≠ 0, or |g| - threshold elsewhere; NaN is infinite."""
+    worst = 0.0
+    for a in range(len(masses)):
+        if masses[a]:
+            gap = abs(slope[a] + np.copysign(thresholds[a], masses[a]))
+        else:
+            gap = abs(slope[a]) - thresholds[a]
+        if not gap <= worst:
+            worst = gap if gap > worst else np.inf
+    return worst

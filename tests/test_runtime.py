@@ -1,0 +1,125 @@
+"""Threads, forks, interrupts, memory limits and read-only installations."""
+
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import diffnet
+from diffnet._runtime import in_parallel
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and address-space limits")
+
+
+def python(code, **options):
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def answer(p):
+    path = diffnet.solve_path(*diffnet.simulate("sparse", p, 60, 60)[:2], None, 12, 0.5, max_edges=700)
+    return np.concatenate([part for delta in path.deltas for part in (delta.data, delta.indices)])
+
+
+@pytest.mark.parametrize("p", [700, 2000])
+def test_the_answer_is_the_same_to_the_bit_however_it_is_threaded(p):
+    before = [library["num_threads"] for library in threadpool_info()]
+    with threadpool_limits(1):
+        alone = answer(p)
+    with threadpool_limits(3):
+        np.testing.assert_array_equal(answer(p), alone)
+    with ThreadPoolExecutor(3) as pool:
+        for result in pool.map(answer, [p] * 3):
+            np.testing.assert_array_equal(result, alone)
+    assert [library["num_threads"] for library in threadpool_info()] == before
+
+
+def test_a_failed_task_is_raised():
+    with pytest.raises(ZeroDivisionError):
+        in_parallel(lambda k: 1 / k, [3, 2, 1, 0, 1])
+
+
+@linux
+def test_it_works_after_a_fork():
+    code = """
+        import multiprocessing, diffnet
+        def solve(_):
+            return diffnet.solve_path(*diffnet.simulate("sparse", 2000)[:2], None, 5, 0.7).objective[-1]
+        before = solve(0)
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            print(pool.map(solve, range(2)) == [before] * 2)
+    """
+    assert python(code) == "True\n"
+
+
+@linux
+def test_ctrl_c_stops_a_long_path_and_leaves_the_library_usable():
+    code = """
+        import os, signal, threading, diffnet
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        x1, x2, _ = diffnet.simulate("sparse", 30_000)
+        threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            diffnet.solve_path(x1, x2, None, 5000)
+        except KeyboardInterrupt:
+            print(diffnet.solve_path(x1[:, :50], x2[:, :50]).stop_reason)
+    """
+    assert python(code) == "completed\n"
+
+
+@linux
+def test_requests_that_cannot_fit_are_refused_under_a_memory_cap():
+    code = """
+        import resource, numpy as np, psutil, diffnet
+        x1, x2, _ = diffnet.simulate("sparse", 60_000, 20, 20)
+        kendall = diffnet.DifferentialNetwork(covariance="kendall")
+        cap = psutil.Process().memory_info().vms + 2**31
+        resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+        for request in (
+            lambda: diffnet.solve_path(x1, x2, solver="admm"),
+            lambda: diffnet.solve_path(x1, x2, solver="fista"),
+            lambda: diffnet.dantzig_path(x1, x2),
+            lambda: diffnet.solve_path(x1, x2, 1e-6, max_edges=None),
+            lambda: diffnet.solve_path(x1, x2, lambda_min_ratio=1e-6, ridge=1, max_edges=None),
+            lambda: kendall.fit(np.vstack([x1, x2]), [0] * 20 + [1] * 20),
+        ):
+            try:
+                request()
+            except MemoryError as error:
+                print(error)
+    """
+    assert python(code).count("GiB is available") == 6
+
+
+def test_importing_loads_nothing_heavy_and_compiles_nothing():
+    code = """
+        import sys, diffnet
+        print([name for name in ("matplotlib", "IPython", "pooch", "pandas", "sklearn") if name in sys.modules])
+        print(diffnet.loss.row_products.signatures)
+    """
+    assert python(code) == "[]\n[]\n"
+
+
+def test_it_runs_with_no_writable_cache_folder(tmp_path):
+    package = tmp_path / "diffnet"
+    shutil.copytree(Path(diffnet.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file where each folder should be defeats even root.
+    for blocked in (package / "__pycache__", package / "solvers" / "__pycache__", tmp_path / "home"):
+        blocked.touch()
+    environment = os.environ | dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home")
+    )
+    code = (
+        "import diffnet; print(diffnet.__file__, diffnet.solve_path(*diffnet.simulate()[:2]).converged.all())"
+    )
+    assert python(code, cwd=tmp_path, env=environment) == f"{package / '__init__.py'} True\n"
+    assert not list(tmp_path.rglob("*.nbi"))

@@ -1,0 +1,102 @@
+"""Each way of screening, against brute force, on data chosen to strain its bounds."""
+
+import tracemalloc
+
+import numpy as np
+import oracles
+import pytest
+from scipy import sparse
+
+import diffnet
+from diffnet import loss as loss_module
+from diffnet.problem import Problem
+
+P = 320
+CASES = ["plain", "factors", "duplicates", "scales", "weights", "ridge"]
+
+
+def hard_case(name, n=16):
+    rng = np.random.default_rng(3)
+    groups, options = [rng.standard_normal((n, P)) for _ in range(2)], {}
+    if name == "factors":
+        loadings = rng.standard_normal((3, P))
+        groups = [x + 2 * rng.standard_normal((n, 3)) @ loadings for x in groups]
+    elif name == "duplicates":
+        groups = [np.tile(x[:, :40], P // 40) for x in groups]
+    elif name == "scales":
+        scale = 10.0 ** rng.uniform(-9, 9, P)
+        groups = [x * scale for x in groups]
+    elif name == "weights":
+        upper = np.triu(rng.choice([0.7, 1, 3, np.inf], size=(P, P)))
+        upper[0, :3] = 0
+        options["weights"] = upper + np.triu(upper, 1).T
+    elif name == "ridge":
+        options["ridge"] = 0.4
+    return *groups, options
+
+
+@pytest.fixture(params=["stored", "reused passes", "fresh passes"])
+def n(request, monkeypatch):
+    """A sample size, and a limit on storage, that lead to one way of screening."""
+    if request.param != "stored":
+        monkeypatch.setattr(loss_module, "STORED_FEATURES", 0)
+    return 40 if request.param == "fresh passes" else 16
+
+
+@pytest.mark.parametrize("loss", oracles.LOSSES)
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:The objective is unbounded")
+def test_the_reported_residual_is_that_of_all_entries(n, case, loss):
+    x1, x2, options = hard_case(case, n)
+    path = diffnet.solve_path(x1, x2, None, 80, 0.5, loss=loss, max_edges=100, **options)
+    assert len(path.lambdas) > 10
+    oracles.assert_certified(path, x1, x2, loss, **options)
+
+
+@pytest.mark.parametrize("loss", oracles.LOSSES)
+@pytest.mark.parametrize("case", CASES)
+def test_nothing_is_missed_along_a_random_walk(n, case, loss):
+    """Unlike a path, a walk lifts entries that were far from the level."""
+    x1, x2, options = hard_case(case, n)
+    screen = Problem.from_input(x1, x2, loss, **options).screen
+    s1, s2 = oracles.covariances(x1, x2, options.get("ridge", 0))
+    weights = options.get("weights", np.ones((P, P)))
+    rng, delta = np.random.default_rng(0), np.zeros((P, P))
+    for step in range(70):
+        i, j = rng.integers(12, size=2)
+        delta[i, j] += rng.normal(scale=0.15) / np.sqrt(s1[i, i] * s2[j, j])
+        if step % 9 == 8:
+            delta[i] = delta[:, i] = 0
+        if loss == "symmetric":
+            delta[j, i] = delta[i, j]
+        scores = (
+            np.abs(oracles.gradient(s1, s2, delta, loss)) / np.where(weights, weights, np.inf) * (delta == 0)
+        )
+        scores = np.triu(scores) if loss == "symmetric" else scores
+        level = np.sort(scores, axis=None)[-40] * (1 - 1e-9)
+        found = screen.above(sparse.csr_array(delta), level)
+        listed = np.zeros((P, P))
+        listed[found.rows, found.columns] = found.values
+        assert found.floor == level and np.count_nonzero(listed) == len(found.values)
+        np.testing.assert_allclose(listed * (delta == 0), scores * (scores > level), rtol=1e-9)
+
+
+def test_more_ties_than_the_pool_holds():
+    rng = np.random.default_rng(0)
+    x1, x2 = (np.tile(rng.standard_normal((30, 3)), 600) for _ in range(2))
+    path = diffnet.solve_path(x1, x2, n_lambdas=4)
+    oracles.assert_certified(path, x1, x2)
+    np.testing.assert_allclose(
+        path.objective, diffnet.solve_path(x1[:, :3], x2[:, :3], n_lambdas=4).objective, 1e-9, 1e-14
+    )
+
+
+def test_no_square_array_is_formed():
+    x1, x2, _ = diffnet.simulate("sparse", 8000, 40, 40)
+    tracemalloc.start()
+    path = diffnet.solve_path(x1, x2, None, 10, 0.7, max_edges=100)
+    diffnet.information_criterion(x1, x2, path)
+    assert diffnet.kkt_residual(x1, x2, path.deltas[-1], path.lambdas[-1]) <= 1e-6
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert path.n_edges[-1] > 0 and peak < 8000**2 * 8 / 3
