@@ -19,7 +19,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """Part of the data was set aside or changed; the message says which."""
+    """Part of the data was set aside or changed, or it gave no network; the message says why."""
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -41,6 +41,16 @@ def listing(items: Collection[Any], most: int = 10) -> str:
 def name_columns(columns: np.ndarray, names: Sequence[str] | None) -> str:
     """List columns by name, or by position where they have none."""
     return listing([column if names is None else names[column] for column in columns])
+
+
+def warn_of_constants(columns: np.ndarray, names: Sequence[str] | None, where: str = "") -> None:
+    """Name the columns, if any, that were left out for having no variance."""
+    if len(columns):
+        warn(
+            f"The columns {name_columns(columns, names)} are constant in one group or both{where}, and "
+            f"were left out{' of those' if where else ': their rows and columns of Δ are zero'}.",
+            DataWarning,
+        )
 
 
 def check_option(argument: str, value: Any, options: Collection[str]) -> None:

@@ -44,7 +44,7 @@ class Covariance:
     def from_matrix(cls, argument: str, matrix: np.ndarray, ridge: float) -> "Covariance":
         """Refuse a matrix that is no covariance. The tests are on its correlations, so units do not count."""
         require_memory(4 * matrix.nbytes, f"Checking {argument}", "Pass the data, not the covariances.")
-        scale = _safe_scale(np.abs(matrix.diagonal()))
+        scale = safe_scale(np.abs(matrix.diagonal()))
         unit = matrix / scale / scale[:, None]
         i, j = np.unravel_index(np.argmax(np.abs(unit - unit.T)), unit.shape)
         if abs(unit[i, j] - unit[j, i]) > 1e-10:
@@ -73,7 +73,7 @@ class Covariance:
     def factor(self) -> np.ndarray:
         """F, with a row for each feature; the ridge is not part of it."""
         if self._factor is None:
-            scale = _safe_scale(self.variances)
+            scale = safe_scale(self.variances)
             # Pivoting reveals the rank: an exactly collinear column adds no dimension.
             lower, pivots, rank, _ = linalg.lapack.dpstrf(
                 self._matrix / scale / scale[:, None], 1e-13, lower=1
@@ -122,5 +122,6 @@ class Covariance:
         return roots**2, vectors
 
 
-def _safe_scale(variances: np.ndarray) -> np.ndarray:
+def safe_scale(variances: np.ndarray) -> np.ndarray:
+    """Return standard deviations that can be divided by: 1 for a constant column."""
     return np.sqrt(np.where(variances > 0, variances, 1.0))

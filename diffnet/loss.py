@@ -21,6 +21,10 @@ class Loss:
     def __init__(self, first: Covariance, second: Covariance, symmetric: bool):
         self.first, self.second, self.symmetric = first, second, symmetric
         self.size = first.size
+        # A feature with no variance in one group has no precision there, so it cannot be compared.
+        self.left_out = np.flatnonzero((first.variances == 0) | (second.variances == 0))
+        first.leave_out(self.left_out)
+        second.leave_out(self.left_out)
         self.zero = sparse.csr_array((self.size, self.size))
         self.stored = self.size <= STORED_FEATURES or not (first.wide or second.wide)
 
@@ -70,11 +74,22 @@ class Loss:
         delta.data, delta.indices, delta.indptr = _compress(rows, columns, masses, self.size, self.symmetric)
         return delta
 
+    def value(self, delta: sparse.csr_array) -> float:
+        """Return the loss at a sparse Δ, which must be symmetric if the loss is; any ridge is ignored."""
+        entries = delta.tocoo()
+        linear = self.linear_term(entries.row.astype(np.int64), entries.col.astype(np.int64))
+        return float(np.sum(self.middle(delta) ** 2) / 2 - linear @ entries.data)
+
+    def middle(self, delta: sparse.csr_array) -> np.ndarray:
+        """Return M = XᵀΔY."""
+        touched = np.flatnonzero(np.diff(delta.indptr))
+        return self.first.factor[touched].T @ (delta[touched] @ self.second.factor)
+
     def is_flat(self, direction: sparse.csr_array) -> bool:
         """Whether XᵀVY = 0 to rounding, so that the loss is linear along V."""
         first, second = self.first, self.second
         bound = np.sqrt(first.variances) @ abs(direction) @ np.sqrt(second.variances)
-        return bool(np.linalg.norm(FactoredGradient(self, direction).middle) <= 1e-9 * bound)
+        return bool(np.linalg.norm(self.middle(direction)) <= 1e-9 * bound)
 
     def linear_term(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return Dij for some entries."""
@@ -123,12 +138,10 @@ class FactoredGradient:
 
     def __init__(self, loss: Loss, delta: sparse.csr_array, linear: bool = True):
         self.loss, self.delta, self.linear, self.ridge = loss, delta, linear, loss.first.ridge
-        x, y = loss.first.factor, loss.second.factor
-        touched = np.flatnonzero(np.diff(delta.indptr))
-        self.middle = x[touched].T @ (delta[touched] @ y) / (2 if loss.symmetric else 1)
+        self.middle = loss.middle(delta) / (2 if loss.symmetric else 1)
         self.left = loss.stacked
         if self.ridge:
-            in_x = 0.5 if loss.symmetric else np.arange(self.left.shape[1]) < x.shape[1]
+            in_x = 0.5 if loss.symmetric else np.arange(self.left.shape[1]) < len(self.middle)
             self.ridge_term = self.ridge * in_x * (delta.T @ loss.stacked)
             self.left = np.hstack([loss.stacked, self.ridge * (1 - in_x) * (delta @ loss.stacked)])
 

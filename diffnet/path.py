@@ -93,7 +93,7 @@ def solve_path(
         raise ValueError('callback must be a function, and needs solver="fista" or "admm".')
     tol = {"kkt": 1e-6, "objective": 1e-5}[stop] if tol is None else tol
     settings = replace(checked_settings(tol, max_iter, max_edges), stop=stop, callback=callback)
-    grid = _checked_grid(lambdas, n_lambdas, lambda_min_ratio)
+    grid = checked_grid(lambdas, n_lambdas, lambda_min_ratio)
     problem = Problem.from_input(x1, x2, loss, weights, penalty, ridge, precomputed)
     return _run(Tracer(problem, SOLVERS[solver], settings), grid, lambdas is None, progress, max_edges)
 
@@ -131,7 +131,7 @@ def dantzig_path(
         `stop_reason` is "unbounded", and `certificate` proves it.
     """
     settings = checked_settings(tol, max_iter, max_edges)
-    grid = _checked_grid(lambdas, n_lambdas, lambda_min_ratio)
+    grid = checked_grid(lambdas, n_lambdas, lambda_min_ratio)
     problem = Problem.from_input(x1, x2, "asymmetric", ridge=ridge, precomputed=precomputed)
     return _run(Tracer(problem, Dantzig, settings), grid, lambdas is None, progress, max_edges)
 
@@ -146,7 +146,7 @@ def checked_settings(tol: float, max_iter: int, max_edges: int | str | None) -> 
     return Settings(tol=tol, max_iter=max_iter, max_edges=np.inf if most is None else most)
 
 
-def _checked_grid(lambdas: Any, n_lambdas: int, lambda_min_ratio: float) -> np.ndarray:
+def checked_grid(lambdas: Any, n_lambdas: int, lambda_min_ratio: float) -> np.ndarray:
     """Return the values given, or else the default grid as shares of λmax."""
     check_count("n_lambdas", n_lambdas, 1)
     check_number("lambda_min_ratio", lambda_min_ratio, most=1)
@@ -174,7 +174,7 @@ def _run(tracer: Tracer, grid: np.ndarray, relative: bool, progress: bool, max_e
 
         values = tqdm(grid, desc="path", unit="λ")
     tracer.extend(values)
-    tracer.warn_of_trouble(cap_is_news=max_edges == "auto")
+    tracer.warn_of_trouble(mention_cap=max_edges == "auto")
     return tracer.path()
 
 

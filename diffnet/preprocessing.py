@@ -1,4 +1,4 @@
-"""From two groups of samples to the input of a problem: scales, normal scores and rank correlations."""
+"""Transformations of one group's samples: normal scores, standard scores and rank correlations."""
 
 from typing import Any
 
@@ -6,17 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from ._checks import as_matrix
-from ._runtime import bands, in_parallel, require_memory
-
-COVARIANCES = (
-    "scaled",
-    "empirical",
-    "correlation",
-    "nonparanormal",
-    "nonparanormal-truncated",
-    "spearman",
-    "kendall",
-)
+from ._runtime import require_memory
+from .covariance import safe_scale
 
 
 def normal_scores(x: Any, *, truncate: bool = False) -> Any:
@@ -49,11 +40,11 @@ def normal_scores(x: Any, *, truncate: bool = False) -> Any:
     possible = np.arange(2 * n + 1) / 2  # an average rank is a multiple of one half
     margin = 1 / (4 * n**0.25 * np.sqrt(np.pi * np.log(n)))
     quantiles = ndtri(np.clip(possible / n, margin, 1 - margin) if truncate else possible / (n + 1))
-    scores = _standardised(quantiles[_doubled_ranks(values)])
+    scores = standardised(quantiles[doubled_ranks(values)])
     return type(x)(scores, index=x.index, columns=x.columns) if hasattr(x, "iloc") else scores
 
 
-def _doubled_ranks(values: np.ndarray) -> np.ndarray:
+def doubled_ranks(values: np.ndarray) -> np.ndarray:
     """Return twice the average ranks. Importing scipy.stats for this would double the start-up time."""
     ranks = np.empty(values.shape[::-1], np.int64)
     for column, out in zip(values.T, ranks, strict=True):
@@ -70,7 +61,36 @@ def centred(values: np.ndarray) -> np.ndarray:
     return shifted
 
 
-def _standardised(values: np.ndarray) -> np.ndarray:
+def standardised(values: np.ndarray) -> np.ndarray:
+    """Give each column mean 0 and variance 1; a constant column becomes exactly zero."""
     values = centred(values)
-    spread = values.std(axis=0)
-    return values / np.where(spread > 0, spread, 1)
+    return values / safe_scale(values.var(axis=0))
+
+
+def rank_correlation(values: np.ndarray, kind: str) -> tuple[np.ndarray, float]:
+    """Estimate the correlations behind monotone transformations of Gaussians: 2·sin(πρ/6) or sin(πτ/2).
+
+    For "spearman", `values` must already be ranks. The estimate need not be positive semi-definite. If it
+    is not, its negative eigenvalues are set to zero and its diagonal restored; the lowest is returned too.
+    """
+    n, p = values.shape
+    require_memory(80.0 * p**2, f'covariance="{kind}" at p = {p:,}', '"nonparanormal" needs no p x p array.')
+    if kind == "spearman":
+        scores = centred(values)
+        matrix = 2 * np.sin(np.pi / 6 * _unit_diagonal(scores.T @ scores))
+    else:
+        ranks, concordance = doubled_ranks(values).astype(np.float32, order="C"), np.zeros((p, p))
+        for gap in range(1, n):  # sums of fewer than 2²⁴ signs are exact in float32
+            signs = np.sign(ranks[gap:] - ranks[:-gap])
+            concordance += signs.T @ signs
+        matrix = np.sin(np.pi / 2 * _unit_diagonal(concordance))  # τ-b, which allows for ties
+    spectrum, vectors = linalg.eigh(matrix)
+    if spectrum[0] >= -1e-12 * spectrum[-1]:
+        return matrix, 0.0
+    root = vectors * np.sqrt(spectrum.clip(0)) * (matrix.diagonal() > 0)[:, None]
+    return _unit_diagonal(root @ root.T), float(spectrum[0])
+
+
+def _unit_diagonal(gram: np.ndarray) -> np.ndarray:
+    scale = safe_scale(gram.diagonal())
+    return gram / np.outer(scale, scale)

@@ -21,7 +21,6 @@ class Problem:
     loss: Loss
     penalty: Penalty
     names: list[str] | None = None
-    n_samples: int | None = None  # in both groups together; unknown for precomputed covariances
 
     @classmethod
     def from_input(
@@ -59,10 +58,11 @@ class Problem:
                     )
             data = a, b if order is None else b[:, order]
             groups = in_parallel(lambda values: Covariance.from_data(values, ridge), data, a.size > 2**17)
-        _check_variances(groups, names)
+        check_variances(groups, names)
         both = Loss(groups[0], groups[1], loss == "symmetric")
+        _checks.warn_of_constants(both.left_out, names)
         checked_weights = _checked_weights(weights, both, names)
-        return cls(both, Penalty(penalty, checked_weights), names, None if precomputed else len(a) + len(b))
+        return cls(both, Penalty(penalty, checked_weights), names)
 
     @cached
     def screen(self) -> Screen:
@@ -87,28 +87,15 @@ class Problem:
         return values
 
 
-def _check_variances(groups: list[Covariance], names: list[str] | None) -> None:
+def check_variances(groups: list[Covariance], names: list[str] | None) -> None:
+    """Refuse units so extreme that the Hessian, with its products of two variances, would overflow."""
     variances = np.array([group.variances for group in groups])
-    # The Hessian holds products of two variances, and they must not overflow or vanish.
     extreme = np.flatnonzero(~((variances < 1e100) & ((variances > 1e-100) | (variances == 0))).all(axis=0))
     if extreme.size:
         raise ValueError(
-            f"In x1 or x2, the columns {_checks.name_columns(extreme, names)} have variances outside 1e-100 "
+            f"The columns {_checks.name_columns(extreme, names)} have variances outside 1e-100 "
             "to 1e100. Change their units."
         )
-    if (constant := np.flatnonzero((variances == 0).any(axis=0))).size:
-        warn_constant(constant, names)
-        for group in groups:
-            group.leave_out(constant)
-
-
-def warn_constant(columns: np.ndarray, names: list[str] | None, where: str = "") -> None:
-    """Say which columns have no variance in some group."""
-    _checks.warn(
-        f"The columns {_checks.name_columns(columns, names)} are constant in one group or both{where}, and "
-        "were left out: their rows and columns of Δ are zero.",
-        _checks.DataWarning,
-    )
 
 
 def _checked_weights(weights: Any, loss: Loss, names: list[str] | None) -> np.ndarray | None:

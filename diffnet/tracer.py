@@ -91,7 +91,7 @@ class Tracer:
     def lambda_max(self) -> float:
         """Return the smallest λ that keeps every penalised entry at zero. Call it before `extend`."""
         try:
-            return self.problem.lambda_max(self.scout.fit_unpenalised().delta)
+            return self.problem.lambda_max(self.scout.solve_within(0).delta)
         except UnboundedError as error:
             self.stop_reason, self.certificate = "unbounded", error.direction
             return 0.0
@@ -104,7 +104,7 @@ class Tracer:
         try:
             with serial_blas() if self.solver is self.scout else nullcontext():  # once, not at each λ
                 for lam in lambdas:
-                    solution = self._solve(lam) if lam else self.scout.fit_unpenalised()
+                    solution = self._solve(lam) if lam else self.scout.solve_within(0)
                     if solution.delta.nnz > most and count_edges(solution.delta) > most:
                         raise TooManyEdgesError
                     self.lambdas.append(lam)
@@ -113,6 +113,10 @@ class Tracer:
             self.stop_reason, self.stopped_at, self.certificate = "unbounded", lam, error.direction
         except TooManyEdgesError:
             self.stop_reason, self.stopped_at = "max_edges", lam
+
+    def retract(self) -> None:
+        """Forget the last solution."""
+        del self.lambdas[-1], self.solutions[-1]
 
     def _solve(self, lam: float) -> Solution:
         if self.problem.penalty.kind == "lasso":
@@ -147,30 +151,33 @@ class Tracer:
             feature_names=self.problem.names,
         )
 
-    def warn_of_trouble(self, cap_is_news: bool) -> None:
-        """Warn of unconverged solutions, and of an early end that the user did not ask for."""
+    def troubles(self, mention_cap: bool = True) -> list[str]:
+        """Describe unconverged solutions and an early end, with their remedies."""
+        messages = []
         if failed := [solution.kkt for solution in self.solutions if not solution.converged]:
-            warn(
+            messages.append(
                 f"{len(failed)} of {len(self.solutions)} solutions did not converge (KKT residual up to "
-                f"{max(failed):.2g}); `converged` marks them. Raise max_iter or tol, scale the columns, or "
-                "add a ridge.",
-                ConvergenceWarning,
+                f"{max(failed):.2g}); `converged` marks them. Raise max_iter, scale the columns, or add a ridge."
             )
         if self.stop_reason == "unbounded":
-            dantzig = isinstance(self.solver, Dantzig)
+            dantzig, anywhere = isinstance(self.solver, Dantzig), self.stopped_at == np.inf
             cause = (
                 "The constraint cannot be met" if dantzig else "The objective is unbounded below (no minimum)"
             )
-            where = f"at λ = {self.stopped_at:.4g} and below" if self.stopped_at < np.inf else "at any λ"
-            remedy = "a larger λ" if self.stopped_at < np.inf else "fewer weights of zero"
-            warn(
-                f"{cause} {where}, because a covariance is singular (p ≥ n, or collinear columns). The path "
-                f"ends there, and `certificate` proves it. Use {remedy}, a ridge, or fewer features.",
-                ConvergenceWarning,
+            messages.append(
+                f"{cause} {'at any λ' if anywhere else f'at λ = {self.stopped_at:.4g} and below'}, because a "
+                "covariance is singular (p ≥ n, or collinear columns). The path ends there, and `certificate` "
+                f"proves it. Use {'fewer weights of zero' if anywhere else 'a larger λ'}, a ridge, or fewer "
+                "features."
             )
-        elif self.stop_reason == "max_edges" and cap_is_news:
-            warn(
+        elif self.stop_reason == "max_edges" and mention_cap:
+            messages.append(
                 f"The path ends before λ = {self.stopped_at:.4g}, where it passes {self.settings.max_edges:,} "
-                "edges. Raise max_edges to go on.",
-                ConvergenceWarning,
+                "edges. Raise max_edges to go on."
             )
+        return messages
+
+    def warn_of_trouble(self, mention_cap: bool = True) -> None:
+        """Give `troubles` as warnings."""
+        for message in self.troubles(mention_cap):
+            warn(message, ConvergenceWarning)

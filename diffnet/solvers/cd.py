@@ -25,7 +25,7 @@ class CoordinateDescent(Solver):
 
     def solve(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
         """Alternate between the working set and the screen."""
-        active, penalty, n_iter = self.active, self.problem.penalty, 0
+        active, n_iter = self.active, 0
         # The strong rule: an entry this close to λ will probably be needed at the next one.
         level = lam * min(max((lam / self.last_lam) ** 2, 0.9), 0.99)
         self.last_lam = lam
@@ -33,9 +33,7 @@ class CoordinateDescent(Solver):
             active.include(*anchor.nonzero())
         with serial_blas():
             while True:
-                thresholds = lam * active.weights
-                if anchor is not None and anchor.nnz:
-                    thresholds = penalty.slope(thresholds, np.abs(anchor[active.rows, active.columns]))
+                thresholds = self._thresholds(lam, anchor)
                 slope, steps = minimise(
                     active, thresholds, self.tol * lam / 2, self.settings.max_iter - n_iter
                 )
@@ -57,13 +55,21 @@ class CoordinateDescent(Solver):
         self._admit(candidates)
         return Solution(delta, objective, max(inside, outside), n_iter, converged)
 
-    def fit_unpenalised(self) -> Solution:
-        """Fit the entries of weight zero alone; the residual is relative to their largest |Dij|."""
-        active, scale = self.active, np.abs(self.active.linear).max(initial=0) or 1.0
+    def solve_within(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
+        """Solve on the working set as it stands. At λ = 0 the residual is relative to its largest |Dij|."""
+        active = self.active
+        thresholds, scale = self._thresholds(lam, anchor), lam or np.abs(active.linear).max(initial=0) or 1.0
         with serial_blas():
-            slope, steps = minimise(active, 0 * active.weights, 1e-10 * scale, self.settings.max_iter)
-        objective, kkt = active.assess(slope, scale)
+            slope, steps = minimise(active, thresholds, 1e-9 * scale, self.settings.max_iter)
+        kkt = residual(active.masses, slope, thresholds) / scale
+        objective = active.masses @ (slope - active.linear) / 2 + thresholds @ np.abs(active.masses)
         return Solution(active.delta(), objective, kkt, steps, kkt <= self.tol)
+
+    def _thresholds(self, lam: float, anchor: sparse.csr_array | None) -> np.ndarray:
+        active = self.active
+        if anchor is None or not anchor.nnz or not len(active.rows):
+            return lam * active.weights
+        return self.problem.penalty.slope(lam * active.weights, np.abs(anchor[active.rows, active.columns]))
 
     def _look_outside(self, delta: sparse.csr_array, lam: float, level: float) -> tuple[Scores, float]:
         """Return the candidates outside the working set, and the KKT residual of all that lies outside."""

@@ -1,0 +1,327 @@
+"""From samples and their labels to one network."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils import ClassifierTags, Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import _checks, network
+from ._labels import check_rows, label_codes, split_labels
+from ._runtime import serial_blas
+from .criteria import INFORMATION_CRITERIA, NORMS
+from .loss import row_products
+from .path import checked_grid, checked_settings
+from .penalty import PENALTIES
+from .preprocessing import standardised
+from .resampling import Runner
+from .selection import Choice, Selector
+from .study import COVARIANCES, Study, pooled_scale, regress_out
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class DifferentialNetwork(BaseEstimator):
+    """Estimate Δ = inv(Σ2) - inv(Σ1), the change in conditional dependence from group 1 to group 2.
+
+    A precision matrix has the opposite sign to partial correlation, so Δij < 0 says that i and j are more
+    positively linked in group 2, given the other features. Print a fitted model to see which group is which.
+
+    Parameters
+    ----------
+    lam : float, optional
+        A number fixes λ; by default `criterion` chooses it.
+    criterion : {"permutation", "aic", "bic", "ebic", "cv", "stability"}
+        "permutation" reports no edge unless the groups differ at level `alpha`, and then stops at the λ
+        where shuffled labels would give an edge with chance `alpha`. "cv" is five-fold, with the rule of one
+        standard error. "stability" keeps the edges that 75% of half-samples select.
+    covariance : str
+        "scaled" gives each column one pooled scale, which keeps the support of Δ; "empirical" keeps the
+        units. "correlation" scales each group by itself, as do the rank-based "nonparanormal",
+        "nonparanormal-truncated", "spearman" and "kendall". The last two need p x p arrays.
+    reference : label, optional
+        The label of group 1; by default the first in sorted order.
+    random_state : int, Generator or None
+        The seed of the resampling. The answer does not depend on `n_jobs`.
+    n_edges : int, optional
+        Choose the λ that gives this many edges, in place of `criterion`.
+    penalty : {"lasso", "scad", "mcp"}
+        SCAD and MCP shrink large entries less.
+    loss : {"symmetric", "asymmetric"}
+        The asymmetric estimate is symmetrised: of Δij and Δji the smaller in size stands, or 0 if their
+        signs differ.
+    refit : bool
+        Whether to fit the chosen entries again with no penalty.
+    ridge : float
+        Added to the diagonal of both covariances.
+    alpha : float
+        The level of the permutation rule.
+    n_permutations : int
+        The smallest possible p-value is 1/(n_permutations + 1).
+    stability : bool
+        Whether to add each edge's selection frequency at the chosen λ, whatever the criterion.
+    n_subsamples : int
+        The number of half-samples behind a frequency.
+    norm : {"frobenius", "max"}
+        The norm of AIC, BIC and EBIC.
+    n_lambdas, lambda_min_ratio : int, float
+        The first grid of AIC, BIC, EBIC and "cv". It grows when the best λ is its last.
+    max_edges : int, "auto" or None
+        Where paths end. "auto" is n1·n2/4, kept between 200 and 5,000; or 20,000 with `lam` or `n_edges`.
+    max_iter : int
+        The most iterations for one λ. An unconverged fit is never chosen.
+    n_jobs : int, optional
+        joblib workers for the resampling.
+    progress : bool or "auto"
+        Whether resampling shows a bar; "auto" shows it after two seconds.
+
+    Attributes
+    ----------
+    delta_ : scipy.sparse.csr_array of shape (p, p)
+        The symmetric estimate, aligned with the columns of X, on the scale of `covariance`.
+    scale_ : ndarray of shape (p,)
+        What "scaled" divided the columns by, and otherwise ones. Δij/(scale_i·scale_j) undoes it.
+    lambda_ : float
+        The λ chosen.
+    path_ : Path
+        The solutions that were computed.
+    scores_ : ndarray or None
+        The information criterion or the held-out loss, for each λ of `path_`.
+    pvalue_ : float or None
+        From the permutation rule: a test of equal covariances. It is not a p-value for any one edge.
+    groups_ : tuple
+        The labels of group 1 and group 2.
+    empty_reason_ : str or None
+        Why there are no edges, if there are none.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> import diffnet
+    >>> x1, x2, _ = diffnet.simulate("sparse", p=50)
+    >>> model = diffnet.DifferentialNetwork().fit(np.vstack([x1, x2]), ["before"] * 200 + ["after"] * 200)
+    >>> model.groups_, model.edges()[["source", "target"]].to_numpy().tolist()
+    (('after', 'before'), [['x0', 'x1']])
+    """
+
+    def __init__(
+        self,
+        lam: float | None = None,
+        criterion: str = "permutation",
+        covariance: str = "scaled",
+        reference: Any = None,
+        random_state: Any = 0,
+        *,
+        n_edges: int | None = None,
+        penalty: str = "lasso",
+        loss: str = "symmetric",
+        refit: bool = False,
+        ridge: float = 0.0,
+        alpha: float = 0.05,
+        n_permutations: int = 199,
+        stability: bool = False,
+        n_subsamples: int = 50,
+        norm: str = "frobenius",
+        n_lambdas: int = 40,
+        lambda_min_ratio: float = 0.3,
+        max_edges: int | str | None = "auto",
+        max_iter: int = 100_000,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ):
+        self.lam = lam
+        self.criterion = criterion
+        self.covariance = covariance
+        self.reference = reference
+        self.random_state = random_state
+        self.n_edges = n_edges
+        self.penalty = penalty
+        self.loss = loss
+        self.refit = refit
+        self.ridge = ridge
+        self.alpha = alpha
+        self.n_permutations = n_permutations
+        self.stability = stability
+        self.n_subsamples = n_subsamples
+        self.norm = norm
+        self.n_lambdas = n_lambdas
+        self.lambda_min_ratio = lambda_min_ratio
+        self.max_edges = max_edges
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any, *, donors: Any = None, covariates: Any = None) -> Self:
+        """Choose λ and estimate the network.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, p)
+            Samples as rows. Columns that are constant in a group are left out, with a warning.
+        y : array-like of shape (n,)
+            Each sample's group; two labels.
+        donors : array-like of shape (n,), optional
+            Who gave each sample. Labels are then permuted, and samples drawn, by donor.
+        covariates : array-like of shape (n,) or (n, k), optional
+            Regressed out of every feature. Text and categorical columns are taken as factors.
+
+        Returns
+        -------
+        DifferentialNetwork
+        """
+        self._check_parameters()
+        names, values = _checks.column_names("X", X), _checks.as_matrix("X", X)
+        groups, second = split_labels(X, len(values), y, self.reference)
+        donors = (
+            np.arange(len(values)) if donors is None else label_codes("donors", X, len(values), donors)[0]
+        )
+        adjusted = values
+        if covariates is not None:
+            check_rows("covariates", X, len(values), covariates)
+            adjusted = regress_out(values, second, covariates)
+        scale = pooled_scale(adjusted, second) if self.covariance == "scaled" else np.ones(values.shape[1])
+        model = self.covariance, self.loss == "symmetric", self.penalty, self.ridge
+        study = Study(adjusted / scale, second, donors, names, *model)
+
+        settings = checked_settings(1e-6, self.max_iter, self.max_edges)
+        if self.max_edges == "auto" and self.lam is None and self.n_edges is None:
+            # Covariances support at most n1·n2 entries, and long before that the edges are noise.
+            settings = replace(
+                settings, max_edges=int(np.clip(second.sum() * (~second).sum() // 4, 200, 5000))
+            )
+        seed = self.random_state
+        rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
+        with serial_blas():
+            selector = Selector(study, settings, rng, Runner(self.n_jobs, self.progress))
+            choice = self._choose(selector)
+            lam = float(selector.tracer.lambdas[choice.index])
+            delta = selector.final_estimate(choice, self.refit)
+            frequency = choice.frequency
+            if frequency is None and self.stability:
+                frequency = selector.frequencies(self.n_subsamples, lam)
+
+        validate_data(self, X if names is None else pd.DataFrame(columns=names), skip_check_array=True)
+        self.groups_, self.scale_, self.delta_, self.lambda_ = groups, scale, delta, lam
+        self.path_, self.scores_, self.pvalue_ = selector.tracer.path(), choice.scores, choice.pvalue
+        self._rule, self._edges = choice.rule, _edge_table(delta, names, values, second, frequency)
+        self.empty_reason_ = choice.why_empty if self._edges.empty else None
+        if self.empty_reason_:
+            _checks.warn(f"The network is empty: {self.empty_reason_}.", _checks.DataWarning)
+        return self
+
+    def edges(self) -> pd.DataFrame:
+        """List the edges, largest first.
+
+        Returns
+        -------
+        DataFrame
+            `source`, `target`, `delta` and its `sign`; `correlation_1` and `correlation_2`, the plain
+            correlation of the two columns of X in each group; and with stability, `frequency`.
+        """
+        check_is_fitted(self)
+        return self._edges.copy()
+
+    def hubs(self) -> pd.DataFrame:
+        """List the features that have edges, best connected first.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by feature, with `degree` and `strength`, the sum of |Δij| over its edges.
+        """
+        return network.hubs(self.edges())
+
+    def to_networkx(self) -> "networkx.Graph":
+        """Return the network as a graph, which `networkx.write_graphml` saves for Cytoscape or Gephi.
+
+        Returns
+        -------
+        networkx.Graph
+            Each edge has the columns of `edges`, and |Δij| as its `size` and `weight`.
+        """
+        graph = network.to_networkx(self.edges())
+        graph.graph.update(group_1=str(self.groups_[0]), group_2=str(self.groups_[1]))
+        return graph
+
+    def _check_parameters(self) -> None:
+        for argument, options in (
+            ("criterion", ("permutation", *INFORMATION_CRITERIA, "cv", "stability")),
+            ("covariance", COVARIANCES),
+            ("penalty", PENALTIES),
+            ("loss", ("symmetric", "asymmetric")),
+            ("norm", NORMS),
+        ):
+            _checks.check_option(argument, getattr(self, argument), options)
+        _checks.check_number("ridge", self.ridge, zero=True)
+        _checks.check_number("alpha", self.alpha, most=0.5)
+        _checks.check_count(
+            f"For alpha={self.alpha:g}, n_permutations",
+            self.n_permutations,
+            int(np.ceil(1 / self.alpha - 1 - 1e-9)),
+        )
+        _checks.check_count("n_subsamples", self.n_subsamples, 2)
+        if self.lam is not None:
+            _checks.check_number("lam", self.lam)
+        if self.n_edges is not None:
+            _checks.check_count("n_edges", self.n_edges, 1)
+            if self.lam is not None:
+                raise ValueError("lam and n_edges each fix λ. Give only one of them.")
+
+    def _choose(self, selector: Selector) -> Choice:
+        grid = checked_grid(None, self.n_lambdas, self.lambda_min_ratio)
+        if self.lam is not None:
+            return selector.fixed(self.lam)
+        if self.n_edges is not None:
+            return selector.by_edge_count(self.n_edges)
+        if self.criterion == "permutation":
+            return selector.by_permutation(self.n_permutations, self.alpha)
+        if self.criterion == "stability":
+            return selector.by_stability(self.n_subsamples)
+        if self.criterion == "cv":
+            return selector.by_cross_validation(grid)
+        return selector.by_information(grid, self.criterion, self.norm)
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        lines = [super().__repr__(N_CHAR_MAX)]
+        if hasattr(self, "delta_"):
+            first, second = self.groups_
+            test = "" if self.pvalue_ is None else f"; global p-value {self.pvalue_:.3g}"
+            lines += [
+                f"Δ = precision of {second!r} (group 2) minus precision of {first!r} (group 1)",
+                f"Δij < 0: i and j are more positively linked in {second!r}, given the other features",
+                f"λ = {self.lambda_:.4g}, {self._rule}{test}",
+                f"No edges: {self.empty_reason_}" if self.empty_reason_ else f"Edges: {len(self._edges):,}",
+            ]
+        return "\n".join(lines)
+
+    # Jupyter would show scikit-learn's diagram in place of the text above.
+    _repr_html_ = _repr_mimebundle_ = None
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.input_tags.sparse = True
+        tags.classifier_tags = ClassifierTags(multi_class=False)  # y has two labels
+        return tags
+
+
+def _edge_table(
+    delta: sparse.csr_array, names: list[str] | None, values: np.ndarray, second: np.ndarray, frequency: Any
+) -> pd.DataFrame:
+    names = names or [f"x{k}" for k in range(values.shape[1])]
+    table = network.edges(delta, names)
+    rows, columns = (pd.Index(names).get_indexer(table[end]) for end in ("source", "target"))
+    nodes, local = np.unique([rows, columns], return_inverse=True)
+    for number, group in enumerate((~second, second), 1):
+        scores = np.ascontiguousarray(standardised(values[np.ix_(group, nodes)]).T)
+        table[f"correlation_{number}"] = row_products(scores, scores, *local) / group.sum()
+    if frequency is not None:
+        table["frequency"] = np.array(
+            [frequency.get(edge, 0) for edge in zip(rows, columns, strict=True)], float
+        )
+    return table

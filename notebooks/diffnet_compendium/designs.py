@@ -1,0 +1,82 @@
+"""Simulated studies on which the rules for λ are compared."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+import diffnet
+
+Edges = set[tuple[int, int]]
+
+STRONG = ("sparse", "asymptotic", "random", "hubs")
+WEAK = ("weak random", "weak hubs")
+NULL = ("normal", "normal, unequal", "log-normal", "log-normal, unequal")
+RULES: dict[str, dict[str, Any]] = {
+    "permutation": {},
+    "stability": {"criterion": "stability"},
+    "CV": {"criterion": "cv"},
+    **{
+        f"{name.upper()}, {norm}": {"criterion": name, "norm": norm.lower()}
+        for name in ("aic", "bic", "ebic")
+        for norm in ("Frobenius", "max")
+    },
+}
+
+
+def draw(design: str, seed: list[int], p: int = 100) -> tuple[np.ndarray, np.ndarray, Edges]:
+    """Return samples, labels and the true edges of one design."""
+    rng = np.random.default_rng(seed)
+    n1, n2 = (150, 60) if design.endswith("unequal") else (200, 200)
+    labels = np.repeat([1, 2], [n1, n2])
+    if design in ("sparse", "asymptotic"):
+        return np.vstack(diffnet.simulate(design, p, n1, n2, rng)[:2]), labels, {(0, 1)}
+
+    shared, change = np.zeros((p, p)), np.zeros((p, p))
+    rows, columns = np.triu_indices(p, 1)
+    chosen = rng.choice(len(rows), p, replace=False)
+    shared[rows[chosen], columns[chosen]] = rng.uniform(0.1, 0.2, p) * rng.choice([-1, 1], p)
+    if design not in NULL:
+        nodes = rng.permutation(p)
+        ends = (
+            (np.repeat(nodes[:2], 5), nodes[2:12]) if design.endswith("hubs") else (nodes[:10], nodes[10:20])
+        )
+        change[ends] = (0.4 if design in WEAK else 0.6) * rng.choice([-1, 1], 10)
+    precisions = [half + half.T for half in (shared - change / 2, shared + change / 2)]
+    lift = 0.3 - min(linalg.eigvalsh(precision)[0] for precision in precisions)
+    roots = [linalg.cholesky(precision + lift * np.eye(p)) for precision in precisions]
+    samples = np.hstack(
+        [
+            linalg.solve_triangular(root, rng.standard_normal((p, n)))
+            for root, n in zip(roots, (n1, n2), strict=True)
+        ]
+    ).T
+    return np.exp(samples) if design.startswith("log") else samples, labels, edges_of(change + change.T)
+
+
+def edges_of(delta: Any) -> Edges:
+    """Return the non-zero positions above the diagonal."""
+    return set(zip(*(index.tolist() for index in sparse.triu(delta, 1).nonzero()), strict=True))
+
+
+def f1(found: Edges, truth: Edges) -> float:
+    """Return the harmonic mean of precision and recall."""
+    return 2 * len(found & truth) / (len(found) + len(truth)) if truth else np.nan
+
+
+def trial(design: str, rule: str, seed: list[int]) -> dict[str, Any]:
+    """Apply a rule to one draw. The rule "best λ" looks at the truth."""
+    samples, labels, truth = draw(design, seed)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", diffnet.ConvergenceWarning)
+        options = {"n_edges": 40} if rule == "best λ" else RULES[rule]
+        model = diffnet.DifferentialNetwork(random_state=seed, progress=False, **options).fit(samples, labels)
+    found = edges_of(model.delta_)
+    if rule == "best λ":
+        scaled = samples / model.scale_
+        grid = np.geomspace(model.path_.lambdas[0], model.lambda_, 150)
+        path = diffnet.solve_path(scaled[labels == 1], scaled[labels == 2], grid)
+        found = max(map(edges_of, path.deltas), key=lambda edges: f1(edges, truth))
+    warned = any(warning.category is diffnet.ConvergenceWarning for warning in caught)
+    return {"design": design, "rule": rule, "F1": f1(found, truth), "edges": len(found), "warned": warned}
