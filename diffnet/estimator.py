@@ -21,6 +21,7 @@ from .preprocessing import standardised
 from .resampling import Runner
 from .selection import Choice, Selector
 from .study import COVARIANCES, Study, pooled_scale, regress_out
+from .tracer import count_edges
 
 if TYPE_CHECKING:
     import networkx
@@ -67,8 +68,8 @@ class DifferentialNetwork(BaseEstimator):
         Whether to add each edge's selection frequency at the chosen λ, whatever the criterion.
     n_subsamples : int
         The number of half-samples behind a frequency.
-    norm : {"frobenius", "max"}
-        The norm of AIC, BIC and EBIC.
+    norm : {"max", "frobenius"}
+        The norm of AIC, BIC and EBIC. With n > p, AIC in the Frobenius norm tends to keep nearly every edge.
     n_lambdas, lambda_min_ratio : int, float
         The first grid of AIC, BIC, EBIC and "cv". It grows when the best λ is its last.
     max_edges : int, "auto" or None
@@ -127,7 +128,7 @@ class DifferentialNetwork(BaseEstimator):
         n_permutations: int = 199,
         stability: bool = False,
         n_subsamples: int = 50,
-        norm: str = "frobenius",
+        norm: str = "max",
         n_lambdas: int = 40,
         lambda_min_ratio: float = 0.3,
         max_edges: int | str | None = "auto",
@@ -204,7 +205,7 @@ class DifferentialNetwork(BaseEstimator):
             delta = selector.final_estimate(choice, self.refit)
             frequency = choice.frequency
             if frequency is None and self.stability:
-                frequency = selector.frequencies(self.n_subsamples, lam)
+                frequency = selector.frequencies(self.n_subsamples, lam) if count_edges(delta) else {}
 
         validate_data(self, X if names is None else pd.DataFrame(columns=names), skip_check_array=True)
         self.groups_, self.scale_, self.delta_, self.lambda_ = groups, scale, delta, lam

@@ -9,7 +9,7 @@ import copy
 import numpy as np
 from scipy import sparse
 
-from ._runtime import cached, bands, in_parallel, kernel
+from ._runtime import bands, cached, in_parallel, kernel
 from .covariance import Covariance, Index
 
 STORED_FEATURES = 1500  # up to here a p x p array is under 20 MB, and looking it up beats recomputing

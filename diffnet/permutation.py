@@ -8,7 +8,7 @@ from ._runtime import bands, in_parallel, kernel
 from .penalty import Penalty
 from .problem import Problem
 from .resampling import Donors, Runner
-from .study import Study, within_groups
+from .study import Study, exchangeable
 
 BATCH = 20
 
@@ -19,10 +19,7 @@ def null_maxima(
     """Return max|D| over all entries, and over those off the diagonal, for `count` permutations."""
     donors, values, second = Donors(study.donors, study.second), study.values, study.second
     if plain := study.covariance in ("scaled", "empirical"):
-        # Each sample is measured from the mean of the rest of its group. With plain residuals an outlier
-        # would be shrunk twice, here and after shuffling, and skewed data would raise false alarms.
-        sizes = np.where(second, second.sum(), (~second).sum())
-        values = within_groups(values, second) * (sizes / (sizes - 1))[:, None]
+        values = exchangeable(values, second, margin=1)
     else:
         values = np.empty(values.shape)
         for rows in (~second, second):

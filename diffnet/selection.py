@@ -220,8 +220,8 @@ def network_of(study: Study, delta: sparse.csr_array) -> sparse.csr_array:
 
 
 def _descent(lambda_max: float, lam: float) -> np.ndarray:
-    if lam >= lambda_max:
-        return np.array([lam])
+    if lam >= lambda_max or not lam:
+        return np.array([max(lam, lambda_max)])
     return np.geomspace(lambda_max, lam, int(np.log(lam / lambda_max) / np.log(STEP)) + 2)
 
 

@@ -12,20 +12,20 @@ Edges = set[tuple[int, int]]
 
 STRONG = ("sparse", "asymptotic", "random", "hubs")
 WEAK = ("weak random", "weak hubs")
-NULL = ("normal", "normal, unequal", "log-normal", "log-normal, unequal")
+NULL = ("normal", "normal, unequal", "log-normal", "log-normal, unequal", "log-normal, shifted, unequal")
 RULES: dict[str, dict[str, Any]] = {
     "permutation": {},
     "stability": {"criterion": "stability"},
     "CV": {"criterion": "cv"},
     **{
-        f"{name.upper()}, {norm}": {"criterion": name, "norm": norm.lower()}
+        f"{name.upper()} ({norm})": {"criterion": name, "norm": norm.lower()}
         for name in ("aic", "bic", "ebic")
         for norm in ("Frobenius", "max")
     },
 }
 
 
-def draw(design: str, seed: list[int], p: int = 100) -> tuple[np.ndarray, np.ndarray, Edges]:
+def draw(design: str, seed: Any, p: int = 100) -> tuple[np.ndarray, np.ndarray, Edges]:
     """Return samples, labels and the true edges of one design."""
     rng = np.random.default_rng(seed)
     n1, n2 = (150, 60) if design.endswith("unequal") else (200, 200)
@@ -52,7 +52,10 @@ def draw(design: str, seed: list[int], p: int = 100) -> tuple[np.ndarray, np.nda
             for root, n in zip(roots, (n1, n2), strict=True)
         ]
     ).T
-    return np.exp(samples) if design.startswith("log") else samples, labels, edges_of(change + change.T)
+    samples = np.exp(samples) if design.startswith("log") else samples
+    if "shifted" in design:
+        samples[n1:] += rng.standard_normal(p)
+    return samples, labels, edges_of(change + change.T)
 
 
 def edges_of(delta: Any) -> Edges:
@@ -65,18 +68,22 @@ def f1(found: Edges, truth: Edges) -> float:
     return 2 * len(found & truth) / (len(found) + len(truth)) if truth else np.nan
 
 
-def trial(design: str, rule: str, seed: list[int]) -> dict[str, Any]:
-    """Apply a rule to one draw. The rule "best λ" looks at the truth."""
-    samples, labels, truth = draw(design, seed)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", diffnet.ConvergenceWarning)
-        options = {"n_edges": 40} if rule == "best λ" else RULES[rule]
-        model = diffnet.DifferentialNetwork(random_state=seed, progress=False, **options).fit(samples, labels)
-    found = edges_of(model.delta_)
-    if rule == "best λ":
-        scaled = samples / model.scale_
-        grid = np.geomspace(model.path_.lambdas[0], model.lambda_, 150)
-        path = diffnet.solve_path(scaled[labels == 1], scaled[labels == 2], grid)
-        found = max(map(edges_of, path.deltas), key=lambda edges: f1(edges, truth))
-    warned = any(warning.category is diffnet.ConvergenceWarning for warning in caught)
-    return {"design": design, "rule": rule, "F1": f1(found, truth), "edges": len(found), "warned": warned}
+def trial(rng: np.random.Generator, design: str, rules: list[str]) -> list[dict[str, Any]]:
+    """Apply some rules to one draw. The rule "best λ" looks at the truth."""
+    samples, labels, truth = draw(design, rng)
+    seed, rows = int(rng.integers(2**32)), []
+    for rule in rules:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            options = {"n_edges": 40} if rule == "best λ" else RULES[rule]
+            model = diffnet.DifferentialNetwork(random_state=seed, progress=False, **options)
+            model.fit(samples, labels)
+        found = edges_of(model.delta_)
+        if rule == "best λ":
+            scaled, grid = samples / model.scale_, np.geomspace(model.path_.lambdas[0], model.lambda_, 150)
+            path = diffnet.solve_path(scaled[labels == 1], scaled[labels == 2], grid)
+            found = max(map(edges_of, path.deltas), key=lambda edges: f1(edges, truth))
+        warned = any(warning.category is diffnet.ConvergenceWarning for warning in caught)
+        result = {"F1": f1(found, truth), "edges": len(found), "p": model.pvalue_, "warned": warned}
+        rows.append({"design": design, "rule": rule, **result})
+    return rows
