@@ -1,0 +1,74 @@
+"""Time other packages on the benchmark's data. R finds them in its usual libraries, or through R_LIBS."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import diffnet
+from diffnet_compendium.workloads import Work, groups
+
+PACKAGES = {"diffnet": "The authors' package", "dineR": "dineR"}
+MAX_ITER = 800  # for each λ
+
+
+def installed() -> dict[str, str]:
+    """Return the peers that R can load, each with its version, R's and the name of R's BLAS."""
+    found = {}
+    for package in PACKAGES if shutil.which("Rscript") else ():
+        code = (
+            f'library({package}); blas <- extSoftVersion()["BLAS"]; cat(format(packageVersion("{package}")), '
+            '"on R", format(getRversion()), "with", file.path(basename(dirname(blas)), basename(blas)))'
+        )
+        done = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True)
+        if not done.returncode:
+            found[package] = done.stdout.strip()
+    return found
+
+
+def time_peer(package: str, work: Work, cap: float | None = None) -> dict[str, Any]:
+    """Return the call's seconds, those that the package reports, and the residual of its last solution.
+
+    Starting R and reading the data count neither in the time nor against `cap`. A capped run has no seconds.
+    """
+    x1, x2 = groups(work)
+    p, options = x1.shape[1], work["options"]
+    numbers = p, options["n_lambdas"], options["lambda_min_ratio"], MAX_ITER
+    command = ["Rscript", str(Path(__file__).with_suffix(".R")), package, *map(str, numbers)]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        x1.tofile(folder / "x1")
+        x2.tofile(folder / "x2")
+        if not _run(command, folder, cap):
+            return {"seconds": [], "cap": cap}
+        seconds, own, lam, iterations = np.fromfile(folder / "summary")
+        delta = np.fromfile(folder / "delta").reshape(p, p)
+    return {
+        "seconds": [seconds],
+        "own_seconds": own,
+        "lambda": lam,
+        "iterations": int(iterations),
+        "edges": np.count_nonzero(np.triu(delta, 1)),
+        "verified": diffnet.kkt_residual(x1, x2, delta, lam) if np.isfinite(delta).all() else np.inf,
+    }
+
+
+def _run(command: list[str], folder: Path, cap: float | None) -> bool:
+    """Run the script in `folder`, and return whether it finished within the cap."""
+    log = folder / "log"
+    with log.open("wb") as stream, subprocess.Popen(command, cwd=folder, stdout=stream, stderr=stream) as r:
+        try:
+            while r.poll() is None and not (folder / "started").exists():
+                time.sleep(0.05)
+            r.wait(cap)
+        except subprocess.TimeoutExpired:
+            return False
+        finally:
+            r.kill()
+    if r.returncode:
+        raise RuntimeError(f"R ended with status {r.returncode}:\n{log.read_text(errors='replace')[-2000:]}")
+    return True
