@@ -1,0 +1,118 @@
+"""The overview's example: two networks on ten features that differ in three edges."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+NAMES = list("ABCDEFGHIJ")
+# Partial correlations in groups 1 and 2: one link is lost, one reversed and one gained.
+CHANGES = {("A", "D"): (0.4, 0.0), ("E", "J"): (-0.3, 0.3), ("F", "I"): (0.0, 0.4)}
+_ANGLES = np.pi * (0.8 - 2 * np.arange(len(NAMES)) / len(NAMES))
+_PLACES = dict(zip(NAMES, np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), strict=True))
+_RED, _BLUE = "#D55E00", "#0072B2"
+
+
+def precisions() -> tuple[np.ndarray, np.ndarray]:
+    """Return both groups' precision matrices: a shared ring, plus `CHANGES`, with a unit diagonal."""
+    ring = np.roll(np.eye(len(NAMES)), 1, axis=1)
+    both = np.array([np.eye(len(NAMES)) - 0.25 * (ring + ring.T)] * 2)
+    for (source, target), partial in CHANGES.items():
+        i, j = NAMES.index(source), NAMES.index(target)
+        both[:, i, j] = both[:, j, i] = np.negative(partial)
+    return both[0], both[1]
+
+
+def sample(n: int, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """Draw n Gaussian rows for each group, and return them with their labels, 1 and 2."""
+    rng = np.random.default_rng(seed)
+    factors = [np.linalg.cholesky(np.linalg.inv(omega)) for omega in precisions()]
+    rows = np.vstack([rng.standard_normal((n, len(NAMES))) @ factor.T for factor in factors])
+    return pd.DataFrame(rows, columns=NAMES), np.repeat([1, 2], n)
+
+
+def correlation(covariance: np.ndarray) -> np.ndarray:
+    """Scale a matrix to a unit diagonal."""
+    scale = np.sqrt(np.diag(covariance))
+    return covariance / np.outer(scale, scale)
+
+
+def residual_correlation(rows: pd.DataFrame, source: str, target: str) -> float:
+    """Measure a partial correlation from its definition: regress out all the other columns."""
+    centred = rows - rows.mean()
+    pair, rest = centred[[source, target]].to_numpy(), centred.drop(columns=[source, target]).to_numpy()
+    return float(np.corrcoef((pair - rest @ np.linalg.lstsq(rest, pair)[0]).T)[0, 1])
+
+
+def pair_table(**matrices: np.ndarray) -> pd.DataFrame:
+    """List each pair of features with its entry in each matrix."""
+    upper = np.triu_indices(len(NAMES), 1)
+    columns = {name: matrix[upper].round(6) + 0.0 for name, matrix in matrices.items()}
+    return pd.DataFrame({"source": np.take(NAMES, upper[0]), "target": np.take(NAMES, upper[1]), **columns})
+
+
+def draw_differences(matrices: dict[str, np.ndarray]) -> Figure:
+    """Draw matrices side by side under their titles, on one colour scale, with exact zeros in white."""
+    figure, axes = plt.subplots(1, len(matrices), figsize=(6.8, 3.1))
+    limit = max(np.abs(matrix).max() for matrix in matrices.values())
+    colours = dict(cmap=sns.blend_palette([_BLUE, "0.97", _RED], as_cmap=True), vmin=-limit, vmax=limit)
+    for ax, (title, matrix) in zip(axes, matrices.items(), strict=True):
+        table = pd.DataFrame(matrix, NAMES, NAMES)
+        sns.heatmap(table, mask=table == 0, linewidths=0.4, linecolor="0.88", cbar=False, ax=ax, **colours)
+        ax.set(title=title, aspect="equal")
+        ax.tick_params(length=0, labelrotation=0)
+        ax.spines[:].set(visible=True, color="0.7")
+    figure.colorbar(axes[0].collections[0], ax=axes, label="Group 2 − group 1", shrink=0.8)
+    return figure
+
+
+def draw_networks(pairs: pd.DataFrame, n: int) -> Figure:
+    """Draw a `pair_table` with `partial_1`, `partial_2` and `estimate` as three networks in one layout."""
+    figure, axes = plt.subplots(1, 3, figsize=(8.4, 3.5))
+    for row in pairs.itertuples():
+        ends = np.array([_PLACES[row.source], _PLACES[row.target]])
+        changed = row.partial_1 != row.partial_2
+        for ax, value in zip(axes[:2], (row.partial_1, row.partial_2), strict=True):
+            if value:
+                ax.plot(*ends.T, color="0.15" if changed else "0.75", linewidth=7 * abs(value))
+            if value and changed:
+                _label(ax, ends, value)
+        if row.estimate:
+            colour, dashes = (_RED, "-") if row.estimate > 0 else (_BLUE, "--")
+            width = 1 + 2.2 * abs(row.estimate) / pairs["estimate"].abs().max()
+            axes[2].plot(*ends.T, color=colour, linestyle=dashes, linewidth=width)
+    titles = [
+        ("Group 1", "true partial correlations"),
+        ("Group 2", "true partial correlations"),
+        ("Differential network", f"estimated from {n} + {n} samples"),
+    ]
+    for ax, (title, subtitle) in zip(axes, titles, strict=True):
+        for name, place in _PLACES.items():
+            ax.scatter(*place, s=330, color="white", edgecolors="0.15", linewidths=1, zorder=3)
+            ax.text(*place, name, ha="center", va="center_baseline", fontsize=10, zorder=4)
+        ax.set(xlim=(-1.2, 1.2), ylim=(-1.15, 1.15), aspect="equal")
+        ax.set_title(title, fontsize=11, fontweight="bold", pad=17)
+        ax.text(0.5, 1.02, subtitle, ha="center", fontsize=9, color="0.3", transform=ax.transAxes)
+        ax.set_axis_off()
+    keys: list[tuple[str, Literal["-", "--"], str]] = [
+        ("0.75", "-", "Same in both groups"),
+        ("0.15", "-", "Differs"),
+        (_RED, "-", "Δ > 0: lower in group 2"),
+        (_BLUE, "--", "Δ < 0: higher in group 2"),
+    ]
+    handles = [
+        Line2D([], [], color=c, linestyle=dashes, linewidth=2.2, label=text) for c, dashes, text in keys
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, fontsize=9, handlelength=2.6)
+    return figure
+
+
+def _label(ax: Axes, ends: np.ndarray, value: float) -> None:
+    box = dict(boxstyle="round,pad=0.2", facecolor="white", edgecolor="none")
+    x, y = ends.mean(axis=0)
+    ax.text(x, y, f"{value:+.1f}".replace("-", "−"), ha="center", va="center", bbox=box)
