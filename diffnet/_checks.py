@@ -1,6 +1,7 @@
 """Checks of input, made once at the door, and the warnings that the library gives."""
 
 import inspect
+import math
 import numbers
 import os
 import warnings
@@ -67,7 +68,7 @@ def check_count(argument: str, value: Any, least: int) -> None:
 
 def check_number(argument: str, value: Any, *, zero: bool = False, most: float = np.inf) -> None:
     """Require a finite number above zero, or from zero on."""
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool) and np.isfinite(value)
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
     if not (real and (value >= 0 if zero else value > 0) and value <= most):
         bounds = ("of at least 0" if zero else "above 0") + (
             f" and at most {most:g}" if most < np.inf else ""
@@ -95,7 +96,7 @@ def as_floats(argument: str, table: Any) -> np.ndarray:
         table = table.toarray()
     try:
         if np.ma.isMaskedArray(table):
-            table = table.astype(float).filled(np.nan)
+            table = np.ma.filled(table.astype(float), np.nan)
         values = np.asarray(table)
         if values.dtype.kind in "cmM":
             raise TypeError(f"its type is {values.dtype}")

@@ -12,9 +12,9 @@ def check_rows(argument: str, table: Any, n: int, given: Any) -> None:
     """Require one row for each sample of the table, in its order."""
     if (shape := np.shape(given))[:1] != (n,):
         raise ValueError(f"{argument} needs one row for each of the {n} samples of X; got shape {shape}.")
-    if isinstance(table, pd.DataFrame) and isinstance(given, pd.Series | pd.DataFrame):
-        if not given.index.equals(table.index) and set(given.index) == set(table.index):
-            raise ValueError(f"{argument} has the rows of X in another order. Pass {argument}.loc[X.index].")
+    labelled = isinstance(table, pd.DataFrame) and isinstance(given, pd.Series | pd.DataFrame)
+    if labelled and not given.index.equals(table.index) and set(given.index) == set(table.index):
+        raise ValueError(f"{argument} has the rows of X in another order. Pass {argument}.loc[X.index].")
 
 
 def label_codes(argument: str, table: Any, n: int, labels: Any) -> tuple[np.ndarray, list[Any]]:
@@ -39,7 +39,7 @@ def split_labels(table: Any, n: int, y: Any, reference: Any) -> tuple[tuple[Any,
     codes, labels = label_codes("y", table, n, y)
     if len(labels) != 2:
         raise ValueError(
-            f"y must name two groups, but has {len(labels)} class(es): {listing(labels)}. Keep the samples of two."
+            f"y must name two groups, but has {len(labels)} class(es): {listing(labels)}. Keep two of them."
         )
     if reference is not None and reference not in labels:
         raise ValueError(f"reference must be one of the labels in y, {listing(labels)}; got {reference!r}.")

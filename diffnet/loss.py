@@ -5,6 +5,7 @@ stands for Δji. In terms of masses both losses are an ordinary lasso whose grad
 """
 
 import copy
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -112,12 +113,12 @@ class Loss:
 
     def extend_hessian(self, hessian: np.ndarray, rows: np.ndarray, columns: np.ndarray, start: int) -> None:
         """Fill in the Hessian's lower triangle, packed row after row, for the entries from `start` on."""
-        known = rows, columns
+        known: Any = rows, columns
         if not self.stored:
             nodes, known = np.unique(known, return_inverse=True)
 
         def fill(band: slice) -> None:
-            new = rows[start:][band], columns[start:][band]
+            new: Any = rows[start:][band], columns[start:][band]
             if self.stored:
                 blocks = self.matrices
             else:
@@ -218,13 +219,14 @@ def _fill_hessian(
 @kernel
 def _finish_gradient(product: np.ndarray, difference: np.ndarray, symmetric: bool) -> None:
     """Turn A = S1ΔS2 into A - D, or into (A + Aᵀ)/2 - D, in place."""
-    for i in range(len(product)):
-        if symmetric:
-            for j in range(i + 1):
-                product[i, j] = product[j, i] = (product[i, j] + product[j, i]) / 2 - difference[i, j]
-        else:
-            for j in range(len(product)):
-                product[i, j] -= difference[i, j]
+    p = len(product)
+    for first in range(0, p if symmetric else 0, 16):  # a few columns at a time, to read whole cache lines
+        for i in range(first, p):
+            for j in range(first, min(first + 16, i)):
+                product[i, j] = product[j, i] = (product[i, j] + product[j, i]) / 2
+    for i in range(p):
+        for j in range(p):
+            product[i, j] -= difference[i, j]
 
 
 @kernel

@@ -51,10 +51,8 @@ def _shared_scatter_maxima(study: Study, batch: tuple[Donors, np.ndarray]) -> np
     ]
     n_in, n_out = len(smaller[0]), len(values) - len(smaller[0])
     sums = np.array([values[rows].sum(axis=0, dtype=float) for rows in smaller])
-    means_in, means_out = (
-        np.float32(sums / n_in),
-        np.float32((values.sum(axis=0, dtype=float) - sums) / n_out),
-    )
+    rest = values.sum(axis=0, dtype=float) - sums
+    means_in, means_out = (sums / n_in).astype(np.float32), (rest / n_out).astype(np.float32)
     tiles = bands(values.shape[1], 640)
 
     def scan(pair: tuple[slice, slice]) -> list[tuple[float, float]]:

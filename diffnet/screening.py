@@ -42,7 +42,7 @@ class Screen:
             return found
         self.lookup, gradient = None, FactoredGradient(self.loss, delta)
         # Bounding the drift costs O(pn²) and a pass O(p²n), so the bound pays only if p is well above n.
-        if self.loss.size > 8 * self.loss.stacked.shape[1]:
+        if self.loss.size > 4 * self.loss.stacked.shape[1]:
             if found := self._since_last_pass(gradient, level):
                 return found
             self._pass(gradient, 0.5 * level)

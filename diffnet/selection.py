@@ -124,7 +124,7 @@ class Selector:
         return Choice(index, f"by stability selection on {count} half-samples", reason, frequency=frequency)
 
     def final_estimate(self, choice: Choice, refit: bool) -> sparse.csr_array:
-        """Return the chosen solution, solved again without its unstable edges or without its penalty."""
+        """Return the chosen solution, solved again without unstable edges or without the penalty."""
         lam, solved = self.tracer.lambdas[choice.index], self.tracer.solutions[choice.index].delta
         delta = network_of(self.study, solved)
         if choice.frequency is not None:
@@ -242,7 +242,7 @@ def _held_out_losses(
 
 
 def _selected_edges(shared: tuple[Study, Settings], task: tuple[np.ndarray, float]) -> tuple[Any, list[int]]:
-    """Return the edges at the smallest λ that a subsample solves, no smaller than the one given, and that λ."""
+    """Solve a subsample down to the λ given, or as far as it goes. Return the edges there, and that λ."""
     (study, settings), (chosen, lam) = shared, task
     tracer = Tracer(study.problem(chosen), CoordinateDescent, settings)
     tracer.extend(_descent(tracer.lambda_max(), lam))

@@ -49,8 +49,8 @@ class Study:
                 matrix, lowest = rank_correlation(scores, self.covariance)
                 if lowest and report:
                     warn(
-                        f"Group {number}'s {self.covariance} matrix was indefinite (eigenvalue {lowest:.2g}), "
-                        "and was repaired: negative eigenvalues were set to zero, and the diagonal to one.",
+                        f"Group {number}'s {self.covariance} matrix was indefinite (down to {lowest:.2g}), "
+                        "and was repaired: its negative eigenvalues were set to 0, and its diagonal to 1.",
                         DataWarning,
                     )
                 covariances.append(Covariance(matrix=matrix, ridge=self.ridge))

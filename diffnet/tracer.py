@@ -157,7 +157,8 @@ class Tracer:
         if failed := [solution.kkt for solution in self.solutions if not solution.converged]:
             messages.append(
                 f"{len(failed)} of {len(self.solutions)} solutions did not converge (KKT residual up to "
-                f"{max(failed):.2g}); `converged` marks them. Raise max_iter, scale the columns, or add a ridge."
+                f"{max(failed):.2g}); `converged` marks them. Raise max_iter, scale the columns, or "
+                "add a ridge."
             )
         if self.stop_reason == "unbounded":
             dantzig, anywhere = isinstance(self.solver, Dantzig), self.stopped_at == np.inf
@@ -165,14 +166,15 @@ class Tracer:
                 "The constraint cannot be met" if dantzig else "The objective is unbounded below (no minimum)"
             )
             messages.append(
-                f"{cause} {'at any λ' if anywhere else f'at λ = {self.stopped_at:.4g} and below'}, because a "
-                "covariance is singular (p ≥ n, or collinear columns). The path ends there, and `certificate` "
-                f"proves it. Use {'fewer weights of zero' if anywhere else 'a larger λ'}, a ridge, or fewer "
+                f"{cause} {'at any λ' if anywhere else f'at λ = {self.stopped_at:.4g} and below'}, because "
+                "a covariance is singular (p ≥ n, or collinear columns). The path ends there, and its "
+                "`certificate` proves it. "
+                f"Use {'fewer weights of zero' if anywhere else 'a larger λ'}, a ridge, or fewer "
                 "features."
             )
         elif self.stop_reason == "max_edges" and mention_cap:
             messages.append(
-                f"The path ends before λ = {self.stopped_at:.4g}, where it passes {self.settings.max_edges:,} "
+                f"The path ends before λ = {self.stopped_at:.4g}, with over {self.settings.max_edges:,} "
                 "edges. Raise max_edges to go on."
             )
         return messages

@@ -103,7 +103,7 @@ def test_requests_that_cannot_fit_are_refused_under_a_memory_cap():
 def test_importing_loads_nothing_heavy_and_compiles_nothing():
     code = """
         import sys, diffnet
-        print([name for name in ("matplotlib", "IPython", "pooch", "pandas", "sklearn") if name in sys.modules])
+        print(sorted({"matplotlib", "IPython", "pooch", "pandas", "sklearn"} & set(sys.modules)))
         print(diffnet.loss.row_products.signatures)
     """
     assert python(code) == "[]\n[]\n"

@@ -85,6 +85,6 @@ class CoordinateDescent(Solver):
         if not candidates.values.size:
             return
         # Correlated features violate together and are mended together, so growth is capped.
-        chosen = candidates.highest(max(np.count_nonzero(self.active.masses) // 2, 100))
+        chosen = candidates.highest(max(int(np.count_nonzero(self.active.masses)) // 2, 100))
         order = np.lexsort((chosen.columns, chosen.rows, -chosen.values))
         self.active.add(chosen.rows[order], chosen.columns[order])

@@ -23,7 +23,7 @@ class Dantzig(Solver):
     def __init__(self, problem: Problem, settings: Settings):
         super().__init__(problem, settings)
         require_dense("dantzig_path", problem, arrays=8)
-        self.active, self.dual, self.balance = WorkingSet(problem), np.empty(0), 0.0
+        self.active, self.dual = WorkingSet(problem), np.empty(0)
 
     def solve(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
         """Alternate between the working set and a check of every entry."""
@@ -60,7 +60,7 @@ class Dantzig(Solver):
         for _ in range(30):  # power iteration, for the norm of the scaled Hessian
             vector = np.sqrt(scale) * times(np.sqrt(scale) * vector / np.linalg.norm(vector))
         scale *= 0.9 / np.linalg.norm(vector)
-        balance = self.balance or 1 / lam  # the size of U against that of Δ
+        balance = 10 / lam  # the size of U against Δ; fixed, because adapting it can stall
         z, u = start = active.masses, self.dual
         age, first_move = 0, np.inf
         for n_iter in range(1, most + 1):
@@ -75,12 +75,6 @@ class Dantzig(Solver):
             move = (balance * (active.masses - z) ** 2 + (self.dual - u) ** 2 / balance) @ (1 / scale)
             first_move = move if age == 1 else first_move
             if move < 0.04 * first_move or age > 0.4 * n_iter + CHECK_EVERY:
-                travel = [
-                    (now - then) ** 2 @ (1 / scale)
-                    for now, then in zip((active.masses, self.dual), start, strict=True)
-                ]
-                if min(travel) > 0:
-                    balance = self.balance = np.sqrt(balance * np.sqrt(travel[1] / travel[0]))
                 z, u = start = active.masses, self.dual
                 age = 0
             else:

@@ -13,7 +13,7 @@ FLAT = 1e-7  # curvature along a step, as a share of what the Hessian's diagonal
 
 
 def minimise(active: WorkingSet, thresholds: np.ndarray, tol: float, most: int) -> tuple[np.ndarray, int]:
-    """Bring the KKT residual under `tol`, in at most `most` steps. Return the gradient and the steps taken."""
+    """Bring the KKT residual under `tol` within `most` steps. Return the gradient and the steps taken."""
     hessian, masses = active.hessian, active.masses
     slope = hessian.times(masses) - active.linear
     steps, effort, stuck = 0, 20, False
@@ -77,9 +77,9 @@ def _newton(active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, effor
         step = hessian.solve(masses != 0, -slope - thresholds * np.sign(masses), effort)
         if not step.any():
             return True
-        if not pivot and ((masses + step) * masses * thresholds < 0).any():
-            if _leap(active, slope, thresholds, step, effort):
-                return True
+        flips = not pivot and ((masses + step) * masses * thresholds < 0).any()
+        if flips and _leap(active, slope, thresholds, step, effort):
+            return True
         change = hessian.times(step)
         curvature, scale = max(step @ change, 0.0), step**2 @ hessian.diagonal
         length, blocking = _line_search(masses, slope, thresholds, step, curvature)

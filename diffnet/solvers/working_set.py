@@ -68,7 +68,7 @@ class WorkingSet:
 
 @kernel
 def residual(masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray) -> float:
-    """Return the largest |g + threshold·sign z| where z ≠ 0, or |g| - threshold elsewhere; NaN is infinite."""
+    """Return the largest |g + threshold·sign z| where z ≠ 0, or |g| - threshold elsewhere; NaN gives inf."""
     worst = 0.0
     for a in range(len(masses)):
         if masses[a]:
