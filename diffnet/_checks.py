@@ -6,7 +6,7 @@ import numbers
 import os
 import warnings
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,10 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def listing(items: Collection[Any], most: int = 10) -> str:
+def listing(things: Iterable[Any], most: int = 10) -> str:
     """Quote the first few items, and count the rest."""
-    shown = ", ".join(
-        repr(item.item() if isinstance(item, np.generic) else item) for item in list(items)[:most]
-    )
+    items = list(things)
+    shown = ", ".join(repr(item.item() if isinstance(item, np.generic) else item) for item in items[:most])
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 

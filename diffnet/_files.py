@@ -5,7 +5,6 @@ import gzip
 import io
 import os
 import re
-import warnings
 import zipfile
 import zlib
 from collections import Counter
@@ -14,6 +13,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
+
+from ._checks import DataWarning, listing, warn
 
 FilePath = str | os.PathLike[str]
 Row = tuple[int, list[str]]  # the line number, from 1, and the cells
@@ -27,12 +28,6 @@ _BYTE_ORDER_MARKS = {
     b"\xff\xfe": "utf-16",
     b"\xfe\xff": "utf-16",
 }
-
-
-def listing(names: Iterable[object], limit: int = 8) -> str:
-    """Quote the first few names, for a message."""
-    quoted = [repr(str(name)) for name in names]
-    return ", ".join(quoted[:limit]) + (f" and {len(quoted) - limit} more" if len(quoted) > limit else "")
 
 
 def read_rows(
@@ -72,11 +67,11 @@ def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
                         raise UnicodeError(f"line {number} is neither UTF-8 nor Western European")
                     if not warned:
                         warned, words = True, re.findall(r"\w*[^\0-\x7f]\w*", line)
-                        warnings.warn(
+                        warn(
                             f"{path} is not UTF-8 and was read as Windows-1252, which gives "
                             f"{listing(words)} on line {number}. If that is wrong, save it as UTF-8 or give "
                             "read_groups its encoding=.",
-                            stacklevel=2,
+                            DataWarning,
                         )
                 yield line.lstrip("\ufeff")
     except UnicodeError as error:

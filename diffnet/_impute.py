@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from diffnet._files import listing
+from ._checks import listing
 
 
 def impute_neighbours(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:

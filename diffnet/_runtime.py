@@ -71,13 +71,20 @@ class _Threads:
             with self.lock:
                 self.borrowers -= 1
                 if not self.borrowers:
-                    self.limit.restore_original_limits()
+                    self.restore()
+
+    def restore(self) -> None:
+        for library in self.blas.lib_controllers:
+            # From threadpoolctl 3.8, only the thread that set a limit may change it, until that is cleared.
+            if hasattr(library, "clear_controlling_thread"):
+                library.clear_controlling_thread(force=True)
+        self.limit.restore_original_limits()
 
     def after_fork(self) -> None:
         self.lock, self.pool = threading.Lock(), ThreadPoolExecutor(os.cpu_count())
         if self.borrowers:  # they were threads of the parent
             self.borrowers = 0
-            self.limit.restore_original_limits()
+            self.restore()
 
 
 _THREADS = _Threads()

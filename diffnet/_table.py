@@ -9,7 +9,8 @@ from itertools import chain, islice
 
 import numpy as np
 
-from diffnet._files import FilePath, Row, listing, read_rows
+from ._checks import listing
+from ._files import FilePath, Row, read_rows
 
 MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "-", ".", "?"}
 _NUMBER = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from diffnet.icgc import _describe_samples
+from .icgc import _describe_samples
 
 __all__ = ["DataUnavailableError", "Liver", "fetch_liver", "load_spambase"]
 

@@ -20,8 +20,8 @@ from .penalty import PENALTIES
 from .preprocessing import standardised
 from .resampling import Runner
 from .selection import Choice, Selector
+from .solvers.base import count_edges
 from .study import COVARIANCES, Study, pooled_scale, regress_out
-from .tracer import count_edges
 
 if TYPE_CHECKING:
     import networkx
@@ -65,7 +65,8 @@ class DifferentialNetwork(BaseEstimator):
     n_permutations : int
         The smallest possible p-value is 1/(n_permutations + 1).
     stability : bool
-        Whether to add each edge's selection frequency at the chosen λ, whatever the criterion.
+        Whether to add each edge's selection frequency, whatever the criterion. Each half-sample's path ends
+        at the chosen λ, or before it has more than twice the network's edges plus ten.
     n_subsamples : int
         The number of half-samples behind a frequency.
     norm : {"max", "frobenius"}
@@ -205,7 +206,7 @@ class DifferentialNetwork(BaseEstimator):
             delta = selector.final_estimate(choice, self.refit)
             frequency = choice.frequency
             if frequency is None and self.stability:
-                frequency = selector.frequencies(self.n_subsamples, lam) if count_edges(delta) else {}
+                frequency = selector.frequencies(self.n_subsamples, lam, count_edges(delta))
 
         validate_data(self, X if names is None else pd.DataFrame(columns=names), skip_check_array=True)
         self.groups_, self.scale_, self.delta_, self.lambda_ = groups, scale, delta, lam

@@ -2,16 +2,16 @@
 
 import math
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
 
-from diffnet._files import FilePath, listing, read_lines, read_rows
-from diffnet._impute import impute_neighbours
-from diffnet._table import MISSING
+from ._checks import DataWarning, listing, warn
+from ._files import FilePath, read_lines, read_rows
+from ._impute import impute_neighbours
+from ._table import MISSING
 
 __all__ = ["Expression", "read_exp_seq", "read_gmt"]
 
@@ -164,9 +164,7 @@ def _read_matrix(path: FilePath, genes: set[str]) -> pd.DataFrame:
         )
     clashes = [f"{name} {gene}" for name, row in values.items() for gene in row if len(row[gene]) > 1]
     if clashes:
-        warnings.warn(
-            f"{path} has different values for {listing(clashes)}; they were averaged.", stacklevel=3
-        )
+        warn(f"{path} has different values for {listing(clashes)}; they were averaged.", DataWarning)
     return pd.DataFrame(
         [
             {gene: sum(counts) / len(counts) for gene, counts in values[name].items()}

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from functools import partial
@@ -12,9 +11,10 @@ from typing import Any, Literal, overload
 import numpy as np
 import pandas as pd
 
-from diffnet._files import FilePath, listing
-from diffnet._impute import impute_neighbours
-from diffnet._table import MISSING, Table, is_text, read_table, repeated
+from ._checks import DataWarning, listing, warn
+from ._files import FilePath
+from ._impute import impute_neighbours
+from ._table import MISSING, Table, is_text, read_table, repeated
 
 __all__ = ["read_groups"]
 
@@ -141,12 +141,12 @@ def read_groups(  # type: ignore[misc]
 
     if dates := [name for name in X.columns if _DATE.fullmatch(name)]:
         message = f"The features {listing(dates)} look like names that a spreadsheet turned into dates."
-        warnings.warn(f"{message} Restore them, in cells formatted as text.", stacklevel=2)
+        warn(f"{message} Restore them, in cells formatted as text.", DataWarning)
     if gaps := X.isna().sum()[lambda count: count > 0].to_dict():
         X, dropped = impute_neighbours(X)
         filled = sum(count for name, count in gaps.items() if name in X.columns)
         lost = f" Dropped {listing(dropped)}, missing in half of the samples or more." if dropped else ""
-        warnings.warn(f"Imputed {filled} missing value(s) from neighbouring samples.{lost}", stacklevel=2)
+        warn(f"Imputed {filled} missing value(s) from neighbouring samples.{lost}", DataWarning)
     y = y.set_axis(X.index)
     return (X, y) if annotations is None else (X, y, notes.set_axis(X.index))
 
@@ -233,7 +233,7 @@ def _samples_in_rows(
     suspects = [name for name in X.columns if _ID_NAME.fullmatch(name) and (X[name] % 1 == 0).all()]
     if suspects and id_column is not False:
         message = f"{table.path}: {listing(suspects)} became features but look like identifiers."
-        warnings.warn(f"{message} If they are, name them in annotations=.", stacklevel=3)
+        warn(f"{message} If they are, name them in annotations=.", DataWarning)
     return X, _annotations(table, extra, decimal)
 
 
@@ -302,7 +302,7 @@ def _samples_in_columns(
                 f"{path} has more than one row for {listing(twice)}. Merge, rename or remove them."
             )
     if unlisted := [name for name in position if name not in listed]:
-        warnings.warn(f"Left out {listing(unlisted)} of {table.path}: not in the sample sheet.", stacklevel=3)
+        warn(f"Left out {listing(unlisted)} of {table.path}: not in the sample sheet.", DataWarning)
     columns = [position[name] for name in ids]
     values = _values(table, columns, decimal or table.decimal_mark(columns), impute)
     return pd.DataFrame(values.T, pd.Index(ids, name=sheet.names[key] or None), features)
@@ -338,7 +338,7 @@ def _annotations(table: Table, names: list[str], decimal: str | None) -> pd.Data
                 message = (
                     f"{table.path}: column {name!r} is mostly numbers, but {listing(words)} made it text."
                 )
-                warnings.warn(f"{message} Correct that if it is a measurement.", stacklevel=2)
+                warn(f"{message} Correct that if it is a measurement.", DataWarning)
         else:
             notes[name] = table.numbers([j], decimal or table.decimal_mark([j]))[:, 0]
     return notes

@@ -17,8 +17,8 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from diffnet._layout import LabelPlacer, positions
-from diffnet.network import _names, _square, hubs
+from ._layout import LabelPlacer, positions
+from .network import _names, _square, hubs
 
 __all__ = ["criterion", "heatmap", "network", "path"]
 

@@ -1,5 +1,6 @@
 """Transformations of one group's samples: normal scores, standard scores and rank correlations."""
 
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,14 @@ def normal_scores(x: Any, *, truncate: bool = False) -> Any:
     >>> normal_scores([[1.0], [1000.0], [2.0]]).round(2).ravel().tolist()
     [-1.22, 1.22, 0.0]
     """
-    from scipy.special import ndtri
-
     values = as_matrix("x", x)
     if (n := len(values)) < 2:
         raise ValueError(f"x has too few samples ({n}): ranks need 2 rows.")
-    possible = np.arange(2 * n + 1) / 2  # an average rank is a multiple of one half
+    possible = np.arange(2, 2 * n + 1) / 2  # an average rank is a multiple of one half
     margin = 1 / (4 * n**0.25 * np.sqrt(np.pi * np.log(n)))
-    quantiles = ndtri(np.clip(possible / n, margin, 1 - margin) if truncate else possible / (n + 1))
-    scores = standardised(quantiles[doubled_ranks(values)])
+    shares = np.clip(possible / n, margin, 1 - margin) if truncate else possible / (n + 1)
+    quantiles = np.array(list(map(NormalDist().inv_cdf, shares.tolist())))  # SciPy's is slow to import
+    scores = standardised(quantiles[doubled_ranks(values) - 2])
     return type(x)(scores, index=x.index, columns=x.columns) if hasattr(x, "iloc") else scores
 
 
@@ -50,7 +50,8 @@ def doubled_ranks(values: np.ndarray) -> np.ndarray:
     for column, out in zip(values.T, ranks, strict=True):
         order = np.argsort(column)
         ordered = column[order]
-        out[order] = ordered.searchsorted(ordered, "left") + ordered.searchsorted(ordered, "right") + 1
+        starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))  # of ties
+        out[order] = np.repeat(starts[:-1] + starts[1:] + 1, np.diff(starts))
     return ranks.T
 
 

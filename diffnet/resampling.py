@@ -39,7 +39,7 @@ class Donors:
     """The samples of each donor, with donors sorted into strata by how many they have in each group."""
 
     def __init__(self, donors: np.ndarray, second: np.ndarray):
-        self.second = second
+        self.second, second = second, second != second[0]  # draws must not depend on which group is the first
         order = np.argsort(donors, kind="stable")
         strata = defaultdict(list)
         for rows in np.split(order, np.flatnonzero(np.diff(donors[order])) + 1):

@@ -15,9 +15,9 @@ from .network import symmetrise
 from .permutation import null_maxima
 from .resampling import Donors, Runner
 from .solvers import CoordinateDescent
-from .solvers.base import Settings, UnboundedError
+from .solvers.base import Settings, UnboundedError, count_edges
 from .study import Study
-from .tracer import Tracer, count_edges
+from .tracer import Tracer
 
 STEP = 0.95  # between values of λ, where a path only leads to its last one
 FLOOR = 1e-4  # no search goes below this share of λmax
@@ -117,14 +117,13 @@ class Selector:
         """Stability selection (Meinshausen and Bühlmann, 2010), set for at most one false edge on average."""
         p = self.tracer.problem.loss.size
         most = max(int(np.sqrt((2 * STABLE - 1) * p * (p - 1) / 2)), 1)
-        settings = replace(self.settings, max_edges=min(most, self.settings.max_edges))
-        frequency, ends = self._subsample(count, FLOOR * self.lambda_max, settings)
+        frequency, ends = self._subsample(count, FLOOR * self.lambda_max, most)
         reason = f"no edge is selected in {STABLE:.0%} of the half-samples"
         index = self._approach(float(np.median(ends)))
         return Choice(index, f"by stability selection on {count} half-samples", reason, frequency=frequency)
 
     def final_estimate(self, choice: Choice, refit: bool) -> sparse.csr_array:
-        """Return the chosen solution, solved again without unstable edges or without the penalty."""
+        """Return the chosen solution, solved again without its unstable edges, or unpenalised."""
         lam, solved = self.tracer.lambdas[choice.index], self.tracer.solutions[choice.index].delta
         delta = network_of(self.study, solved)
         if choice.frequency is not None:
@@ -144,22 +143,17 @@ class Selector:
             if (solution := solver.solve_within(lam, anchor)).converged:
                 return network_of(self.study, solution.delta)
         raise ValueError(
-            "Fitting the chosen entries again (for refit or stability) reaches no minimum. Add a ridge, raise "
-            "max_iter, or use a larger λ."
+            "Fitting the chosen entries again (for refit or stability) reaches no minimum. Add a ridge, "
+            "raise max_iter, or use a larger λ."
         )
 
-    def frequencies(self, count: int, lam: float) -> Frequencies:
-        """Return the share of half-samples that select each edge at λ."""
-        frequency, ends = self._subsample(count, lam, self.settings)
-        if early := np.count_nonzero(ends > lam):
-            warn(
-                f"{early} of {count} half-samples have no solution within max_edges at λ = {lam:.4g}. Each "
-                "counts with the edges at the smallest λ that it did solve.",
-                ConvergenceWarning,
-            )
-        return frequency
+    def frequencies(self, count: int, lam: float, n_edges: int) -> Frequencies:
+        """Return the share of half-samples that select each edge, for a network of `n_edges` edges at λ."""
+        # Half the samples are noisier, and at the same λ may select nearly anything, or have no minimum.
+        return self._subsample(count, lam, 2 * n_edges + 10)[0] if n_edges else {}
 
-    def _subsample(self, count: int, lam: float, settings: Settings) -> tuple[Frequencies, np.ndarray]:
+    def _subsample(self, count: int, lam: float, most_edges: int) -> tuple[Frequencies, np.ndarray]:
+        settings = replace(self.settings, max_edges=min(most_edges, self.settings.max_edges))
         donors = Donors(self.study.donors, self.study.second)
         splits = [donors.folds(2, self.rng) for _ in range(-(-count // 2))]
         tasks = [(split == half, lam) for split in splits for half in (0, 1)][:count]

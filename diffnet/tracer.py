@@ -11,7 +11,7 @@ from ._checks import ConvergenceWarning, warn
 from ._runtime import serial_blas
 from .problem import Problem
 from .solvers import CoordinateDescent
-from .solvers.base import Settings, Solution, Solver, TooManyEdgesError, UnboundedError
+from .solvers.base import Settings, Solution, Solver, TooManyEdgesError, UnboundedError, count_edges
 from .solvers.dantzig import Dantzig
 
 MOST_REWEIGHTINGS = 2000
@@ -60,12 +60,6 @@ class Path:
             f"{count_edges(self.deltas[-1]):,} edges at the last; {self.converged.sum()} converged; "
             f"KKT residual at most {self.kkt.max():.1e}; stop_reason={self.stop_reason!r})"
         )
-
-
-def count_edges(delta: sparse.csr_array) -> int:
-    """Count the non-zeros above the diagonal."""
-    rows = np.repeat(np.arange(delta.shape[0]), np.diff(delta.indptr))
-    return int(np.count_nonzero(delta.indices > rows))
 
 
 class Tracer:

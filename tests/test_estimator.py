@@ -49,7 +49,7 @@ def test_the_sign_is_stated_and_follows_the_reference():
         model
     )
     assert swapped.groups_ == ("sick", "healthy")
-    np.testing.assert_allclose(swapped.delta_.toarray(), -model.delta_.toarray(), atol=0.03)
+    np.testing.assert_allclose(swapped.delta_.toarray(), -model.delta_.toarray(), atol=1e-5)
 
 
 def test_edges_hubs_and_graphml(tmp_path):

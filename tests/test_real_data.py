@@ -41,7 +41,7 @@ def test_reference_objectives(request, data, lambda_max, ratios, objectives, edg
     path = diffnet.solve_path(x1, x2, found * np.array(ratios))
     np.testing.assert_allclose(path.objective, objectives, rtol=0, atol=1e-8)
     # The authors' frames have identical columns, among which an edge can be split or not.
-    np.testing.assert_allclose(path.n_edges, edges, rtol=0.02 if data == "frames" else 0)
+    np.testing.assert_allclose(path.n_edges, edges, *((0.01, 1) if data == "frames" else (0, 0)))
     assert diffnet.kkt_residual(x1, x2, path.deltas[-1], path.lambdas[-1]) <= 1e-6
 
 
@@ -54,4 +54,5 @@ def test_the_authors_choices(request, data, ratio, criterion, index, edges, hub)
     path = diffnet.solve_path(x1, x2, None, 100, ratio)
     assert np.argmin(diffnet.information_criterion(x1, x2, path, criterion)) == index
     table = network.edges(path.deltas[index], path.feature_names)
-    assert len(table) == edges and network.hubs(table).index[0] == hub
+    assert len(table) == pytest.approx(edges, abs=1 if data == "frames" else 0)  # identical columns again
+    assert network.hubs(table).index[0] == hub

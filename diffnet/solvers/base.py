@@ -38,6 +38,12 @@ class Solution(NamedTuple):
     converged: bool
 
 
+def count_edges(delta: sparse.csr_array) -> int:
+    """Count the non-zeros above the diagonal."""
+    rows = np.repeat(np.arange(delta.shape[0]), np.diff(delta.indptr))
+    return int(np.count_nonzero(delta.indices > rows))
+
+
 class UnboundedError(Exception):
     """The objective falls without end along `direction`."""
 

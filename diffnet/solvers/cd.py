@@ -6,7 +6,7 @@ from scipy import sparse
 from .._runtime import serial_blas
 from ..problem import Problem
 from ..sweep import Scores
-from .base import Settings, Solution, Solver, TooManyEdgesError
+from .base import Settings, Solution, Solver, TooManyEdgesError, count_edges
 from .lasso import minimise
 from .working_set import WorkingSet, residual
 
@@ -38,12 +38,9 @@ class CoordinateDescent(Solver):
                     active, thresholds, self.tol * lam / 2, self.settings.max_iter - n_iter
                 )
                 n_iter += steps
-                if (
-                    np.count_nonzero(active.masses)
-                    > 4 * self.settings.max_edges + 2 * active.loss.size + 1000
-                ):
+                delta, far_too_many = active.delta(), 2 * self.settings.max_edges + 100
+                if delta.nnz > far_too_many and count_edges(delta) > far_too_many:
                     raise TooManyEdgesError
-                delta = active.delta()
                 candidates, outside = self._look_outside(delta, lam, level)
                 inside = residual(active.masses, slope, thresholds) / lam
                 converged = max(inside, outside) <= self.tol

@@ -60,7 +60,7 @@ class Dantzig(Solver):
         for _ in range(30):  # power iteration, for the norm of the scaled Hessian
             vector = np.sqrt(scale) * times(np.sqrt(scale) * vector / np.linalg.norm(vector))
         scale *= 0.9 / np.linalg.norm(vector)
-        balance = 10 / lam  # the size of U against Δ; fixed, because adapting it can stall
+        balance = 10 / lam  # the size of U against that of Δ
         z, u = start = active.masses, self.dual
         age, first_move = 0, np.inf
         for n_iter in range(1, most + 1):
@@ -75,6 +75,9 @@ class Dantzig(Solver):
             move = (balance * (active.masses - z) ** 2 + (self.dual - u) ** 2 / balance) @ (1 / scale)
             first_move = move if age == 1 else first_move
             if move < 0.04 * first_move or age > 0.4 * n_iter + CHECK_EVERY:
+                if travel := (active.masses - start[0]) ** 2 @ (1 / scale):  # in small steps, or it can stall
+                    ratio = (self.dual - start[1]) ** 2 @ (1 / scale) / travel
+                    balance *= np.clip((ratio / balance**2) ** 0.25, 0.5, 2)
                 z, u = start = active.masses, self.dual
                 age = 0
             else:

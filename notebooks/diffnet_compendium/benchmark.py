@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -19,10 +20,12 @@ from diffnet_compendium.workloads import Work, groups, labelled, workload
 
 LARGEST_VERIFIED = 20_000  # the independent residual costs many passes
 _FIRST_ANSWER = """
+import time
 import diffnet
 X, y = diffnet.datasets.load_spambase()
 x1, x2 = diffnet.normal_scores(X[y == "spam"]), diffnet.normal_scores(X[y != "spam"])
 assert diffnet.solve_path(x1, x2, lambda_min_ratio=0.1).converged.all()
+print(time.time())
 """
 
 
@@ -100,12 +103,15 @@ def time_cores(work: Work, repeats: int) -> dict[str, Any]:
 
 
 def time_start(cold: bool, repeats: int) -> dict[str, Any]:
-    """Time new interpreters that solve Spambase. If `cold`, the first starts with an empty numba cache."""
+    """Time new interpreters from launch to the Spambase answer. If `cold`, the first has no numba cache."""
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if cold else {})
-        first, *rest = (
-            timed(lambda: _python("-c", _FIRST_ANSWER, env=environment))[0] for _ in range(repeats + 1)
-        )
+
+        def seconds_to_answer() -> float:
+            launched = time.time()
+            return float(_python("-c", _FIRST_ANSWER, env=environment)) - launched
+
+        first, *rest = (seconds_to_answer() for _ in range(repeats + 1))
     return {"cold": first if cold else None, "warm": rest}
 
 
