@@ -74,11 +74,12 @@ class _Threads:
                     self.restore()
 
     def restore(self) -> None:
-        for library in self.blas.lib_controllers:
-            # From threadpoolctl 3.8, only the thread that set a limit may change it, until that is cleared.
-            if hasattr(library, "clear_controlling_thread"):
-                library.clear_controlling_thread(force=True)
+        # From threadpoolctl 3.8 a limit belongs to the thread that set it last, until that claim is cleared.
+        claims = [getattr(library, "clear_controlling_thread", None) for library in self.blas.lib_controllers]
+        clear = next(filter(None, claims), lambda force: None)
+        clear(force=True)
         self.limit.restore_original_limits()
+        clear(force=True)
 
     def after_fork(self) -> None:
         self.lock, self.pool = threading.Lock(), ThreadPoolExecutor(os.cpu_count())

@@ -66,9 +66,10 @@ def against_covariances(work: Work, repeats: int) -> dict[str, Any]:
 
     ours, baseline = [], []
     for _ in range(repeats):
-        covariances()  # wakes the threads of BLAS, so that the baseline does not pay for that
-        baseline.append(timed(covariances)[0])
+        # The first calls after a pause pay for waking threads and fresh pages, so neither side counts them.
+        baseline.append(np.median([timed(covariances)[0] or 0 for _ in range(9)][4:]))
         settle()
+        diffnet.solve_path(x1, x2, **work["options"])
         seconds, path = timed(lambda: diffnet.solve_path(x1, x2, **work["options"]))
         ours.append(seconds)
     return {"seconds": ours, "baseline": baseline, **describe(path), "verified": _verify(x1, x2, path)}
