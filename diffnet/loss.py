@@ -54,8 +54,8 @@ class Loss:
         first, second = self.first, self.second
         if first.ridge or not (first.wide or second.wide):
             return first.times(second.times(delta.T).T)
-        x, y = first.factor, second.factor
-        return np.linalg.multi_dot([x, np.linalg.multi_dot([x.T, delta, y]), y.T])
+        x, y, used = first.factor, second.factor, delta.any(axis=1)  # iterates have many rows of zeros
+        return np.linalg.multi_dot([x, x[used].T @ (delta[used] @ y), y.T])
 
     def gradient(self, delta: np.ndarray) -> np.ndarray:
         """Return the gradient at a dense Δ, which must be symmetric if the loss is."""

@@ -86,3 +86,8 @@ def test_dantzig_matches_the_linear_programme(n, p, ratio):
         assert value == pytest.approx(abs(delta).sum())
         assert value == pytest.approx(oracles.dantzig_minimum(s1, s2, lam), rel=0.01, abs=1e-12)
         assert np.abs(oracles.gradient(s1, s2, delta.toarray(), "asymmetric")).max() <= 1.01 * lam
+
+
+def test_dantzig_recovers_from_too_long_a_step():
+    """On this draw the power iteration starts almost orthogonal to the top eigenvector."""
+    assert diffnet.dantzig_path(*diffnet.simulate("sparse", 200)[:2], max_iter=1000).converged.all()
