@@ -92,4 +92,4 @@ def _largest_differences(
             diagonal, sizes[i] = max(diagonal, sizes[i]), 0
         for j in range(len(sizes)):
             peaks[j] = sizes[j] if sizes[j] > peaks[j] else peaks[j]
-    return max(diagonal, peaks.max()), float(peaks.max())
+    return max(diagonal, float(peaks.max())), float(peaks.max())

@@ -72,14 +72,16 @@ class Dantzig(Solver):
                 if self._error(lam, excess.max(), load.max()) <= self.settings.tol / 2:
                     break
             age += 1
-            move = (balance * (active.masses - z) ** 2 + (self.dual - u) ** 2 / balance) @ (1 / scale)
+            move = float(
+                np.sum((balance * (active.masses - z) ** 2 + (self.dual - u) ** 2 / balance) / scale)
+            )
             first_move = move if age == 1 else first_move
             if move > 1e4 * first_move:  # diverging: the power iteration fell short of the norm
                 scale, (z, u), age = 0.7 * scale, start, 0
             elif move < 0.04 * first_move or age > 0.4 * n_iter + CHECK_EVERY:
                 if travel := (active.masses - start[0]) ** 2 @ (1 / scale):  # adapted in small steps
                     ratio = (self.dual - start[1]) ** 2 @ (1 / scale) / travel
-                    balance *= np.clip((ratio / balance**2) ** 0.25, 0.5, 2)
+                    balance *= float(np.clip((ratio / balance**2) ** 0.25, 0.5, 2))
                 z, u = start = active.masses, self.dual
                 age = 0
             else:

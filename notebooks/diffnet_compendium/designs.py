@@ -60,7 +60,9 @@ def draw(design: str, seed: Any, p: int = 100) -> tuple[np.ndarray, np.ndarray, 
 
 def edges_of(delta: Any) -> Edges:
     """Return the non-zero positions above the diagonal."""
-    return set(zip(*(index.tolist() for index in sparse.triu(delta, 1).nonzero()), strict=True))
+    return set(
+        zip(*(index.tolist() for index in sparse.triu(sparse.coo_array(delta), 1).nonzero()), strict=True)
+    )
 
 
 def f1(found: Edges, truth: Edges) -> float:
