@@ -33,6 +33,20 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C through as itself: numba wraps it in SystemError if it lands while a kernel returns."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if cause is None:
+            raise
+        raise cause from None
+
+
 class cached(Generic[Result]):
     """`functools.cached_property` without Python 3.11's lock, which all instances share across threads."""
 
@@ -66,7 +80,8 @@ class _Threads:
                 self.limit = self.blas.limit(limits=1)
             self.borrowers += 1
         try:
-            yield
+            with interruptible():
+                yield
         finally:
             with self.lock:
                 self.borrowers -= 1

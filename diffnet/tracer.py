@@ -1,14 +1,13 @@
 """The one driver of every solver: warm starts, reweighting, and the reasons to stop."""
 
 from collections.abc import Iterable
-from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from ._checks import ConvergenceWarning, warn
-from ._runtime import serial_blas
+from ._runtime import interruptible, serial_blas
 from .problem import Problem
 from .solvers import CoordinateDescent
 from .solvers.base import Settings, Solution, Solver, TooManyEdgesError, UnboundedError, count_edges
@@ -96,7 +95,7 @@ class Tracer:
             return
         most = self.settings.max_edges
         try:
-            with serial_blas() if self.solver is self.scout else nullcontext():  # once, not at each λ
+            with serial_blas() if self.solver is self.scout else interruptible():  # once, not at each λ
                 for lam in lambdas:
                     solution = self._solve(lam) if lam else self.scout.solve_within(0)
                     if solution.delta.nnz > most and count_edges(solution.delta) > most:

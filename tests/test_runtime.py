@@ -13,7 +13,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import diffnet
-from diffnet._runtime import in_parallel
+from diffnet._runtime import in_parallel, serial_blas
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and address-space limits")
 
@@ -46,6 +46,11 @@ def test_the_answer_is_the_same_to_the_bit_however_it_is_threaded(p):
 def test_a_failed_task_is_raised():
     with pytest.raises(ZeroDivisionError):
         in_parallel(lambda k: 1 / k, [3, 2, 1, 0, 1])
+
+
+def test_an_interrupt_that_numba_wrapped_is_unwrapped():
+    with pytest.raises(KeyboardInterrupt), serial_blas():
+        raise SystemError from KeyboardInterrupt()
 
 
 @linux
