@@ -72,6 +72,7 @@ def test_ctrl_c_stops_a_long_path_and_leaves_the_library_usable():
         import os, signal, threading, diffnet
         signal.signal(signal.SIGINT, signal.default_int_handler)
         x1, x2, _ = diffnet.simulate("sparse", 30_000)
+        diffnet.solve_path(x1[:, :2000], x2[:, :2000], None, 3, 0.9)  # loads the kernels
         threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:
             diffnet.solve_path(x1, x2, None, 5000)
