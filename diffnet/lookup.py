@@ -1,19 +1,21 @@
 """Screening from stored covariances: for a small support it needs no matrix product at all.
 
-A step δ moves (S1ΔS2)ij by at most ‖S1[K, i]‖·‖(δS2)[K, j]‖, where K holds the rows of Δ ever used; call
-these the *span* of i and the *move* of j. Adding up the steps keeps an upper bound on every score, and an
-entry is evaluated only when its bound passes the level. A row whose largest bound is safe is not even read:
-it catches up later, from the record of moves.
+Each position (k, m) that Δ has used gets a *slot*, and (S1ΔS2)ij = Σ Δkm·S1[i,k]·S2[j,m] over the slots.
+If t is how far a slot's value has travelled, that sum has moved by at most its *reach*: the product of two
+*spans*, √(Σ t·S1[i,k]²) and √(Σ t·S2[j,m]²). No step moves it by more than the reach grows. So an entry's
+*base*, |Gij| minus the reach at any step, bounds it from then on, and is renewed only when it has to be.
 """
 
 import numpy as np
 from scipy import sparse
 
 from ._runtime import kernel
+from .covariance import safe_scale
 from .loss import Loss
 from .sweep import Scores
 
-RECORD = 64  # steps remembered; then every row catches up
+SLOTS = 1040  # beyond this a tiled pass is cheaper; a power of two would crowd a few cache lines
+ROUNDING = (SLOTS + 8) * float(np.finfo(np.float32).eps)  # of a sum over the slots, as a share of its reach
 
 
 class Lookup:
@@ -21,38 +23,35 @@ class Lookup:
 
     def __init__(self, loss: Loss, inverse_weights: np.ndarray, most_inverse_weight: float):
         p = loss.size
-        self.matrices, self.symmetric = loss.matrices, loss.symmetric
-        self.inverse_weights, self.most_inverse_weight = inverse_weights, most_inverse_weight
-        self.bounds, self.peaks = np.empty((p, p)), np.zeros(p)
-        _start(*self.matrices, inverse_weights, self.symmetric, self.bounds, self.peaks)
-        self.largest_at_zero = float(self.peaks.max())
-        self.last = np.zeros(p + 1, np.int32), np.empty(0, np.int32), np.empty(0)
-        self.used, self.squared_spans = np.zeros(p, bool), np.zeros((2, p))
-        self.moves, self.step, self.row_steps = np.zeros((RECORD + 1, 2, p)), 0, np.zeros(p, np.int64)
-        # A suspect costs O(p). With more than these, a tiled pass is cheaper.
-        self.suspects = np.empty((2, min(max(10 * p, 2**21 // p), p * p)), np.int64)
+        self.matrices, self.inverse_weights = loss.matrices, inverse_weights
+        self.share = 0.5 if loss.symmetric else 1.0  # of S1ΔS2 in G; the rest is its transpose
+        self.most_inverse_weight = most_inverse_weight
+        self.bases, self.peaks = np.empty((p, p)), np.empty(p)  # bases only fall, so `peaks` stays valid
+        self.largest_at_zero = _start(*self.matrices, inverse_weights, loss.symmetric, self.bases, self.peaks)
+        self.slots = np.zeros((p, p), np.int16)  # counted from 1
+        self.ends = np.empty((2, SLOTS), np.uintp)  # each slot's k and m
+        # Reading S[i, ends] is most of the work, so it is packed, as correlations in float32.
+        self.panels = np.empty((2, p, SLOTS), np.float32)
+        self.scales = np.array([safe_scale(matrix.diagonal()) for matrix in self.matrices])
+        self.values, self.travelled = np.empty(0), np.zeros(SLOTS)  # both in the correlations' units
 
-    def above(self, delta: sparse.csr_array, level: float) -> Scores | None:
-        """Return the entries off the support that score above `level`; None once the bound has worn out."""
-        now = delta.indptr, delta.indices, delta.data
-        moves = np.sqrt(_measure_step(*self.matrices, *now, *self.last, self.used, self.squared_spans))
-        self.last, self.step = now, self.step + 1
-        self.moves[self.step] = self.moves[self.step - 1] + moves
-        if self.step == RECORD:
-            self.peaks[:] = np.inf
-        count = _raise_bounds(
-            *(self.bounds, self.peaks, np.sqrt(self.squared_spans), self.moves, self.step, self.row_steps),
-            *(self.inverse_weights, self.most_inverse_weight, self.symmetric, *now[:2], level, self.suspects),
-        )
-        if self.step == RECORD:
-            self.step = self.row_steps[:] = 0
-        if count < 0:
+    def above(self, delta: sparse.csr_array, level: float, rough: float) -> Scores | None:
+        """Answer `Screen.above`; None once the bound has worn out."""
+        support, p = (delta.indptr, delta.indices), len(self.peaks)
+        last, known = self.values, len(self.values)
+        self.values = _place(*support, delta.data, self.scales, self.slots, self.ends, known)
+        if (used := len(self.values)) > SLOTS:
             return None
-        rows, columns = self.suspects[0, :count], self.suspects[1, :count]
-        scores = _evaluate(*self.matrices, *now, rows, columns, self.symmetric)
-        if self.inverse_weights.size:
-            scores *= self.inverse_weights[rows, columns]
-        self.bounds[rows, columns] = scores
+        _pack(*self.matrices, self.scales, self.ends, known, used, self.panels)
+        spans = _spans(self.panels, self.scales, last, self.values, self.travelled)
+        bounds = self.bases, spans, self.inverse_weights, self.share
+        most = (16 * p * p + 2**21) // (used + 50)  # this many suspects cost as much as a pass
+        rows, columns = _suspects(*bounds, self.peaks, self.most_inverse_weight, *support, level, most)
+        if len(rows) > most:
+            return None
+        entries = *self.matrices, self.scales, self.values, rows, columns
+        scores = _renew(*bounds, *entries, self.panels)
+        _refine(scores, rough, self.inverse_weights, self.share, *entries, self.ends)
         return Scores(rows, columns, scores, level).select(scores > level)
 
 
@@ -62,14 +61,19 @@ def _start(
     s2: np.ndarray,
     inverse_weights: np.ndarray,
     symmetric: bool,
-    bounds: np.ndarray,
+    bases: np.ndarray,
     peaks: np.ndarray,
-) -> None:
-    """Set the bounds to the scores at Δ = 0, and `peaks` to each row's largest."""
-    for i in range(len(s1)):
-        for j in range(np.uintp(i if symmetric else 0), np.uintp(len(s1))):
-            bounds[i, j] = abs(s1[i, j] - s2[i, j]) * (inverse_weights[i, j] if inverse_weights.size else 1.0)
-        peaks[i] = _largest(bounds[i, i if symmetric else 0 :])
+) -> float:
+    """Set the bases to |D|, and `peaks` to each row's largest. Return the largest score."""
+    p, weighted = len(s1), 0.0
+    for i in range(p):
+        start = i if symmetric else 0
+        for j in range(np.uintp(start), np.uintp(p)):  # unsigned: no test for a negative index
+            bases[i, j] = abs(s1[i, j] - s2[i, j])
+        peaks[i] = _largest(bases[i, start:])
+        for j in range(start, p if inverse_weights.size else 0):
+            weighted = max(weighted, bases[i, j] * inverse_weights[i, j])
+    return weighted if inverse_weights.size else _largest(peaks)
 
 
 @kernel
@@ -82,129 +86,161 @@ def _largest(values: np.ndarray) -> float:
 
 
 @kernel
-def _measure_step(
-    s1: np.ndarray,
-    s2: np.ndarray,
+def _place(
     indptr: np.ndarray,
     indices: np.ndarray,
     data: np.ndarray,
-    last_indptr: np.ndarray,
-    last_indices: np.ndarray,
-    last_data: np.ndarray,
-    used: np.ndarray,
-    squared_spans: np.ndarray,
+    scales: np.ndarray,
+    slots: np.ndarray,
+    ends: np.ndarray,
+    used: int,
 ) -> np.ndarray:
-    """Return the squared column norms of δS1 and δS2, and update those of S1[K] and S2[K]."""
-    p = len(s1)
-    step, row1, row2, moved = np.zeros(p), np.zeros(p), np.zeros(p), np.zeros((2, p))
-    for k in range(p):
-        count, last_count = indptr[k + 1] - indptr[k], last_indptr[k + 1] - last_indptr[k]
-        if not count + last_count:
-            continue
-        for j in range(0 if used[k] else p):
-            squared_spans[0, j] += s1[k, j] ** 2
-            squared_spans[1, j] += s2[k, j] ** 2
-        used[k] = True
+    """Give new positions their slots, and return every slot's value; one too many if they run out."""
+    values = np.zeros(SLOTS + 1)
+    for k in range(len(slots)):
         for a in range(indptr[k], indptr[k + 1]):
-            step[indices[a]] += data[a]
-        for a in range(last_indptr[k], last_indptr[k + 1]):
-            step[last_indices[a]] -= last_data[a]
-        for a in range(count + last_count):
-            m = indices[indptr[k] + a] if a < count else last_indices[last_indptr[k] + a - count]
-            value, first, second, step[m] = step[m], s1[m], s2[m], 0.0
-            for j in range(p if value else 0):
-                row1[j] += value * first[j]
-                row2[j] += value * second[j]
-        for j in range(p):
-            moved[0, j] += row1[j] ** 2
-            moved[1, j] += row2[j] ** 2
-            row1[j] = row2[j] = 0.0
-    return moved
+            m = indices[a]
+            if not slots[k, m]:
+                if used == SLOTS:
+                    return values
+                ends[0, used], ends[1, used] = k, m
+                used = slots[k, m] = used + 1
+            values[slots[k, m] - 1] = data[a] * scales[0, k] * scales[1, m]
+    return values[:used]
 
 
 @kernel
-def _raise_bounds(
-    bounds: np.ndarray,
-    peaks: np.ndarray,
+def _pack(
+    s1: np.ndarray,
+    s2: np.ndarray,
+    scales: np.ndarray,
+    ends: np.ndarray,
+    start: int,
+    stop: int,
+    panels: np.ndarray,
+) -> None:
+    """Fill in the panels for the slots from `start` to `stop`."""
+    for group in range(2 if start < stop else 0):
+        matrix, panel, inverse = s2 if group else s1, panels[group], 1 / scales[group]
+        for i in range(len(matrix)):
+            for slot in range(np.uintp(start), np.uintp(stop)):
+                k = ends[group, slot]
+                panel[i, slot] = matrix[k, i] * (inverse[k] * inverse[i])
+
+
+@kernel
+def _spans(
+    panels: np.ndarray, scales: np.ndarray, last: np.ndarray, values: np.ndarray, travelled: np.ndarray
+) -> np.ndarray:
+    """Add the step from `last` to `values` to the distances, and return each feature's two spans."""
+    for slot in range(len(values)):
+        travelled[slot] += abs(values[slot] - (last[slot] if slot < len(last) else 0.0))
+    spans = np.empty(scales.shape)
+    for group in range(2):
+        for i in range(scales.shape[1]):
+            line, total = panels[group, i], 0.0
+            for slot in range(len(values)):
+                total += travelled[slot] * np.float64(line[slot]) ** 2
+            spans[group, i] = scales[group, i] * np.sqrt(total)
+    return spans
+
+
+@kernel
+def _suspects(
+    bases: np.ndarray,
     spans: np.ndarray,
-    moves: np.ndarray,
-    step: int,
-    row_steps: np.ndarray,
     inverse_weights: np.ndarray,
+    share: float,
+    peaks: np.ndarray,
     most_inverse_weight: float,
-    symmetric: bool,
     indptr: np.ndarray,
     indices: np.ndarray,
     level: float,
-    suspects: np.ndarray,
-) -> int:
-    """Update the rows that may pass `level`, and list their entries that do; -1 if `suspects` overflows."""
-    p, count, now = len(bounds), 0, moves[step]
-    widest, rise = max(_largest(spans[0]), _largest(spans[1])), np.empty(p)
+    most: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """List the entries off the support with (base + reach)/w > level, until there are more than `most`."""
+    p, count, first, second = len(bases), 0, spans[0], spans[1]
+    found, words = np.empty((2, min(most, p * p) + p + 8), np.int64), np.zeros(p // 8 + 1, np.int64)
+    flags, widest1, widest2 = words.view(np.uint8), _largest(first), _largest(second)
     for i in range(p):
-        then, start, row = moves[row_steps[i]], i if symmetric else 0, bounds[i]
-        span1, span2, move1, move2 = spans[0, i], spans[1, i], now[0, i] - then[0, i], now[1, i] - then[1, i]
-        if symmetric and peaks[i] + widest * (move1 + move2) / 2 * most_inverse_weight <= level:
+        direct, swapped = (1 + ROUNDING) * share * first[i], (1 + ROUNDING) * (1 - share) * second[i]
+        if (peaks[i] + direct * widest2 + swapped * widest1) * most_inverse_weight <= level or count > most:
             continue
-        others = range(np.uintp(start), np.uintp(p))  # unsigned, and one short loop at a time, to vectorise
-        for j in others:
-            rise[j] = span1 * (now[1, j] - then[1, j])
-        if symmetric:  # Δ is its own transpose, so either end bounds either half of G
-            for j in others:
-                swapped = _least(spans[0, j] * move2, (now[0, j] - then[0, j]) * span2)
-                rise[j] = (_least(rise[j], move1 * spans[1, j]) + swapped) / 2
-        if inverse_weights.size:
-            for j in others:
-                rise[j] *= inverse_weights[i, j]
-        for j in others:
-            row[j] += rise[j]
-        peaks[i], row_steps[i], known = _largest(row[start:]), step, indptr[i]
-        for j in range(np.uintp(start), np.uintp(p if peaks[i] > level else 0)):
-            if row[j] > level:
-                while known < indptr[i + 1] and indices[known] < j:
-                    known += 1
-                if known == indptr[i + 1] or indices[known] != j:
-                    if count == suspects.shape[1]:
-                        return -1
-                    suspects[0, count], suspects[1, count] = i, j
-                    count += 1
-    return count
+        row, start = bases[i], i if share < 1 else 0
+        for j in range(np.uintp(start), np.uintp(p)):
+            factor = inverse_weights[i, j] if inverse_weights.size else 1.0
+            flags[j] = (row[j] + direct * second[j] + swapped * first[j]) * factor > level
+        flags[start - start % 8 : start] = 0
+        for a in range(indptr[i], indptr[i + 1]):
+            flags[indices[a]] = 0
+        for word in range(start // 8, len(words)):  # eight flags at a time, as most are clear
+            if words[np.uintp(word)]:
+                for j in range(8 * word, 8 * word + 8):
+                    found[0, count], found[1, count] = i, j
+                    count += flags[j]
+    return found[0, :count], found[1, :count]
 
 
 @kernel
-def _least(a: float, b: float) -> float:
-    return a if a < b else b  # the built-in's care for NaN stops a loop from vectorising
-
-
-@kernel
-def _evaluate(
+def _renew(
+    bases: np.ndarray,
+    spans: np.ndarray,
+    inverse_weights: np.ndarray,
+    share: float,
     s1: np.ndarray,
     s2: np.ndarray,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
+    scales: np.ndarray,
+    values: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
-    symmetric: bool,
+    panels: np.ndarray,
 ) -> np.ndarray:
-    """Return |Gij| = |(S1Δ)i · (S2)j - Dij|, averaged with the groups swapped if symmetric."""
-    p = len(s1)
-    values, u, v, owners = np.empty(len(rows)), np.empty(p), np.empty(p), np.empty(len(data), np.uintp)
-    for k in range(p):
-        for a in range(indptr[k], indptr[k + 1]):
-            owners[a] = k
+    """Renew some entries' bases in float32, and return their scores with the rounding error added."""
+    scores, rounded, unit = np.empty(len(rows)), np.empty(len(values), np.float32), 1e-300
+    for value in values:
+        unit = max(unit, abs(value))
+    for slot in range(len(values)):
+        rounded[slot] = values[slot] / unit  # so that float32 cannot overflow
     for entry in range(len(rows)):
         i, j = rows[entry], columns[entry]
-        if entry == 0 or i != rows[entry - 1]:
-            first, second = s1[i], s2[i]
-            for k in range(p):
-                u[k] = v[k] = 0.0
-            for a in range(len(data)):
-                u[np.uintp(indices[a])] += first[owners[a]] * data[a]
-                v[np.uintp(indices[a])] += second[owners[a]] * data[a]
-        first, second, direct, swapped = s1[j], s2[j], 0.0, 0.0
-        for k in range(p):
-            direct += u[k] * second[k]
-            swapped += v[k] * first[k]
-        values[entry] = abs(((direct + swapped) / 2 if symmetric else direct) - (s1[i, j] - s2[i, j]))
-    return values
+        first_i, second_i, first_j, second_j = panels[0, i], panels[1, i], panels[0, j], panels[1, j]
+        direct = swapped = np.float32(0)
+        for slot in range(len(values)):
+            direct += rounded[slot] * first_i[slot] * second_j[slot]
+            swapped += rounded[slot] * first_j[slot] * second_i[slot]
+        product = share * scales[0, i] * scales[1, j] * direct
+        product += (1 - share) * scales[0, j] * scales[1, i] * swapped
+        reach = share * spans[0, i] * spans[1, j] + (1 - share) * spans[0, j] * spans[1, i]
+        size = abs(unit * product - (s1[i, j] - s2[i, j]))
+        bases[i, j] = size - reach
+        scores[entry] = (size + ROUNDING * reach) * (inverse_weights[i, j] if inverse_weights.size else 1.0)
+    return scores
+
+
+@kernel
+def _refine(
+    scores: np.ndarray,
+    rough: float,
+    inverse_weights: np.ndarray,
+    share: float,
+    s1: np.ndarray,
+    s2: np.ndarray,
+    scales: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    ends: np.ndarray,
+) -> None:
+    """Redo in float64 the scores above `rough`."""
+    deltas = np.empty(len(values))
+    for slot in range(len(values)):
+        deltas[slot] = values[slot] / (scales[0, ends[0, slot]] * scales[1, ends[1, slot]])
+    for entry in range(len(rows)):
+        if scores[entry] > rough:
+            i, j, direct, swapped = rows[entry], columns[entry], 0.0, 0.0
+            for slot in range(len(values)):
+                k, m = ends[0, slot], ends[1, slot]
+                direct += deltas[slot] * s1[i, k] * s2[j, m]
+                swapped += deltas[slot] * s1[j, k] * s2[i, m]
+            size = abs(share * direct + (1 - share) * swapped - (s1[i, j] - s2[i, j]))
+            scores[entry] = size * (inverse_weights[i, j] if inverse_weights.size else 1.0)

@@ -79,18 +79,19 @@ class Loss:
         """Return the loss at a sparse Δ, which must be symmetric if the loss is; any ridge is ignored."""
         entries = delta.tocoo()
         linear = self.linear_term(entries.row.astype(np.int64), entries.col.astype(np.int64))
-        return float(np.sum(self.middle(delta) ** 2) / 2 - linear @ entries.data)
+        return float(np.sum(np.matmul(*self.middle(delta)) ** 2) / 2 - linear @ entries.data)
 
-    def middle(self, delta: sparse.csr_array) -> np.ndarray:
-        """Return M = XᵀΔY."""
-        touched = np.flatnonzero(np.diff(delta.indptr))
-        return self.first.factor[touched].T @ (delta[touched] @ self.second.factor)
+    def middle(self, delta: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+        """Return two factors of M = XᵀΔY: Xᵀ and ΔY, cut down to the rows that Δ uses."""
+        used = np.flatnonzero(np.diff(delta.indptr))
+        image = _times_rows(delta.indptr, delta.indices, delta.data, used, self.second.factor)
+        return self.first.factor[used].T, image
 
     def is_flat(self, direction: sparse.csr_array) -> bool:
         """Whether XᵀVY = 0 to rounding, so that the loss is linear along V."""
         first, second = self.first, self.second
         bound = np.sqrt(first.variances) @ abs(direction) @ np.sqrt(second.variances)
-        return bool(np.linalg.norm(self.middle(direction)) <= 1e-9 * bound)
+        return bool(np.linalg.norm(np.matmul(*self.middle(direction))) <= 1e-9 * bound)
 
     def linear_term(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return Dij for some entries."""
@@ -139,28 +140,39 @@ class FactoredGradient:
 
     def __init__(self, loss: Loss, delta: sparse.csr_array, linear: bool = True):
         self.loss, self.delta, self.linear, self.ridge = loss, delta, linear, loss.first.ridge
-        self.middle = loss.middle(delta) / (2 if loss.symmetric else 1)
+        basis, image = loss.middle(delta)
+        image /= 2 if loss.symmetric else 1
+        (n1, rank), n2 = basis.shape, image.shape[1]
+        self.cost = min(rank * (n1 + n2), n1 * n2)  # of multiplying one row by M
+        if self.cost < n1 * n2:  # a small support keeps M in factors
+            self.middle = [basis, image]
+        else:
+            self.middle = [sum(in_parallel(lambda band: basis[:, band] @ image[band], bands(rank, 400)))]
         self.left = loss.stacked
         if self.ridge:
-            in_x = 0.5 if loss.symmetric else np.arange(self.left.shape[1]) < len(self.middle)
+            in_x = 0.5 if loss.symmetric else np.arange(self.left.shape[1]) < n1
             self.ridge_term = self.ridge * in_x * (delta.T @ loss.stacked)
             self.left = np.hstack([loss.stacked, self.ridge * (1 - in_x) * (delta @ loss.stacked)])
 
     def right(self, features: Index) -> np.ndarray:
         """Return some rows of the right factor."""
         x, y = self.loss.first.factor[features], self.loss.second.factor[features]
-        right = np.zeros((len(x), self.left.shape[1]))
-        of_x, of_y, of_ridge = np.split(right, [x.shape[1], x.shape[1] + y.shape[1]], axis=1)
-        if self.delta.nnz:
-            np.matmul(y, self.middle.T, out=of_x)
-            if self.loss.symmetric:
-                np.matmul(x, self.middle, out=of_y)
+        right = np.empty((len(x), self.left.shape[1]))
+        n1, width = x.shape[1], x.shape[1] + y.shape[1]
+        of_x, of_y = right[:, :n1], right[:, n1:width]
+        first, last = self.middle[0], self.middle[-1]
+        factored = len(self.middle) == 2
+        np.matmul(y @ last.T if factored else y, first.T, out=of_x)
+        if self.loss.symmetric:
+            np.matmul(x @ first if factored else x, last, out=of_y)
+        else:
+            of_y[:] = 0
         if self.linear:
             of_x -= x
             of_y += y
         if self.ridge:
-            of_ridge[:] = self.loss.stacked[features]
-            right[:, : of_ridge.shape[1]] += self.ridge_term[features]
+            right[:, width:] = self.loss.stacked[features]
+            right[:, :width] += self.ridge_term[features]
         return right
 
     def entries(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -190,6 +202,20 @@ def row_products(left: np.ndarray, right: np.ndarray, rows: np.ndarray, columns:
             total += a[k] * b[k]
         products[entry] = total
     return products
+
+
+@kernel
+def _times_rows(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, rows: np.ndarray, dense: np.ndarray
+) -> np.ndarray:
+    """Return Δ[rows] @ dense, from the CSR arrays of Δ."""
+    product = np.zeros((len(rows), dense.shape[1]))
+    for r in range(len(rows)):
+        for a in range(indptr[rows[r]], indptr[rows[r] + 1]):
+            out, value, row = product[r], data[a], dense[indices[a]]
+            for k in range(len(row)):
+                out[k] += value * row[k]
+    return product
 
 
 @kernel

@@ -33,16 +33,17 @@ class Screen:
                 return float(found.values.max())
         return 0.0
 
-    def above(self, delta: sparse.csr_array, level: float) -> Scores:
+    def above(self, delta: sparse.csr_array, level: float, rough: float = 0.0) -> Scores:
         """Return the entries that score above `level`; if they are too many, the highest and a floor.
 
-        Entries of the support may be missing or wrong: the caller knows their gradient.
+        Entries of the support may be missing or wrong: the caller knows their gradient. Scores up to
+        `rough` may be a little too high.
         """
-        if self.lookup and (found := self.lookup.above(delta, level)):
+        if self.lookup and (found := self.lookup.above(delta, level, rough)):
             return found
         self.lookup, gradient = None, FactoredGradient(self.loss, delta)
-        # Bounding the drift costs O(pn²) and a pass O(p²n), so the bound pays only if p is well above n.
-        if self.loss.size > 4 * self.loss.stacked.shape[1]:
+        # For each feature, bounding the drift takes a few products with M, and a pass takes O(pn).
+        if self.loss.stacked.size > 16 * gradient.cost:
             if found := self._since_last_pass(gradient, level):
                 return found
             self._pass(gradient, 0.5 * level)

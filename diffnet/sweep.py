@@ -97,10 +97,19 @@ def sweep(
     return Scores.join(kept, kept[0].floor).highest(capacity)
 
 
+@kernel
 def _unit_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lengths = norms(matrix)
-    scale = 1 / np.where(lengths > 0, lengths, 1)
-    return np.multiply(matrix, scale[:, None], out=np.empty(matrix.shape, np.float32)), lengths
+    """Return the rows in float32 with length one, and the lengths that they had."""
+    units, lengths = np.empty(matrix.shape, np.float32), np.empty(len(matrix))
+    for i in range(len(matrix)):
+        row, total = matrix[i], 0.0
+        for k in range(len(row)):
+            total += row[k] ** 2
+        lengths[i] = np.sqrt(total)
+        scale = 1 / lengths[i] if total else 0.0
+        for k in range(len(row)):
+            units[i, k] = row[k] * scale
+    return units, lengths
 
 
 @kernel

@@ -18,6 +18,7 @@ class CoordinateDescent(Solver):
         super().__init__(problem, settings)
         self.active = WorkingSet(problem)
         self.last_lam = np.inf
+        self.candidates: Scores | None = None  # found at the last λ, and admitted only if there is a next
         # Every working set is solved to the end, so the objective rule is met through the stricter one.
         self.tol = settings.tol if settings.stop == "kkt" else min(settings.tol, 1e-6)
         if problem.penalty.weights is not None:
@@ -29,9 +30,10 @@ class CoordinateDescent(Solver):
         # The strong rule: an entry this close to λ will probably be needed at the next one.
         level = lam * min(max((lam / self.last_lam) ** 2, 0.9), 0.99)
         self.last_lam = lam
-        if anchor is not None:
-            active.include(*anchor.nonzero())
         with serial_blas():
+            self._admit()
+            if anchor is not None:
+                active.include(*anchor.nonzero())
             while True:
                 thresholds = self._thresholds(lam, anchor)
                 slope, steps = minimise(
@@ -41,15 +43,14 @@ class CoordinateDescent(Solver):
                 delta, far_too_many = active.delta(), 2 * self.settings.max_edges + 100
                 if delta.nnz > far_too_many and count_edges(delta) > far_too_many:
                     raise TooManyEdgesError
-                candidates, outside = self._look_outside(delta, lam, level)
+                self.candidates, outside = self._look_outside(delta, lam, level)
                 inside = residual(active.masses, slope, thresholds) / lam
                 converged = max(inside, outside) <= self.tol
                 finished = converged or outside <= inside or n_iter >= self.settings.max_iter
-                if finished or not candidates.values.size:
+                if finished or not self.candidates.values.size:
                     break
-                self._admit(candidates)
+                self._admit()
         objective, inside = active.assess(slope, lam)
-        self._admit(candidates)
         return Solution(delta, objective, max(inside, outside), n_iter, converged)
 
     def solve_within(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
@@ -70,7 +71,7 @@ class CoordinateDescent(Solver):
 
     def _look_outside(self, delta: sparse.csr_array, lam: float, level: float) -> tuple[Scores, float]:
         """Return the candidates outside the working set, and the KKT residual of all that lies outside."""
-        found = self.problem.screen.above(delta, level)
+        found = self.problem.screen.above(delta, level, rough=lam)  # only violators enter the residual
         found = found.select(self.active.lacks(found.rows, found.columns))
         penalty = self.problem.penalty
         excess = ((found.values - lam) * penalty.weights_at(found.rows, found.columns)).max(initial=0)
@@ -78,8 +79,9 @@ class CoordinateDescent(Solver):
             excess = max(excess, (found.floor - lam) * penalty.largest_weight)
         return found, float(excess / lam)
 
-    def _admit(self, candidates: Scores) -> None:
-        if not candidates.values.size:
+    def _admit(self) -> None:
+        candidates, self.candidates = self.candidates, None
+        if candidates is None or not candidates.values.size:
             return
         # Correlated features violate together and are mended together, so growth is capped.
         chosen = candidates.highest(max(int(np.count_nonzero(self.active.masses)) // 2, 100))

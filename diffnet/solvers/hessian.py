@@ -36,8 +36,11 @@ class ExplicitHessian:
     def sweeps(
         self, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int
     ) -> int:
-        """Sweep in place for as long as that makes fast progress, and count the sweeps."""
-        return _sweeps(self.packed, masses, slope, thresholds, tol, most)
+        """Sweep in place for as long as that looks cheaper than a Newton step, and count the sweeps."""
+        # A sweep reads the Hessian once. The step does so a few times, and first has to extend the factor.
+        extension = max(np.count_nonzero(masses) ** 3 - len(self.factor.members) ** 3, 0)
+        price = 15 + extension / (16 * len(masses) ** 2)
+        return _sweeps(self.packed, masses, slope, thresholds, tol, most, price)
 
     def solve(self, support: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
         """Solve H z = target on the support, to rounding."""
@@ -86,11 +89,18 @@ def _times(packed: np.ndarray, vector: np.ndarray) -> np.ndarray:
 
 @kernel
 def _sweeps(
-    packed: np.ndarray, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int
+    packed: np.ndarray,
+    masses: np.ndarray,
+    slope: np.ndarray,
+    thresholds: np.ndarray,
+    tol: float,
+    most: int,
+    price: float,
 ) -> int:
     """Set each z to soft(z - g/H, threshold/H) in turn, keeping the gradient g up to date.
 
-    A step reaches earlier entries' gradients at once, and later ones when their turn comes.
+    A step reaches earlier entries' gradients at once, and later ones when their turn comes. Stop once
+    `price` more sweeps, at the present rate, would not reach `tol`.
     """
     previous, steps = np.inf, np.empty(len(masses))
     for sweep in range(1, most + 1):
@@ -108,7 +118,7 @@ def _sweeps(
             masses[a], largest = new, max(largest, abs(step) * row[a])
             for b in range(a + 1 if step else 0):
                 slope[b] += step * row[b]
-        if largest <= tol / 2 or largest > 0.6 * previous:
+        if largest <= tol / 2 or largest * (largest / previous) ** price > tol / 2:
             return sweep
         previous = largest
     return most
