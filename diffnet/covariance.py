@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ._runtime import cached, require_memory
+from ._runtime import bands, cached, in_parallel, require_memory
 
 Index = np.ndarray | slice
+ONE_PRODUCT = 1024  # features whose covariance is formed without being divided
 
 
 class Covariance:
@@ -33,8 +34,7 @@ class Covariance:
         mean[constant] = data[0, constant]
         with np.errstate(over="ignore", invalid="ignore"):  # the problem refuses what overflows
             if n > p:
-                centred = data - mean
-                return cls(matrix=centred.T @ centred / n, ridge=ridge)
+                return cls(matrix=_scatter(data - mean), ridge=ridge)
             factor = np.subtract(data.T, mean[:, None], order="C")
             factor -= factor.mean(axis=1, keepdims=True)  # a large mean's rounding would add to the rank
             factor /= np.sqrt(n)
@@ -120,6 +120,22 @@ class Covariance:
             return linalg.eigh(self.matrix)
         vectors, roots, _ = linalg.svd(self.factor, full_matrices=False)
         return roots**2, vectors
+
+
+def _scatter(centred: np.ndarray) -> np.ndarray:
+    """Return XᵀX/n, band by band, so that the cores share a long product and Ctrl-C can cut it short."""
+    n, p = centred.shape
+    matrix = np.empty((p, p))
+
+    def fill(band: slice) -> None:
+        own, earlier = centred[:, band], slice(band.start)
+        with np.errstate(over="ignore", invalid="ignore"):  # each thread has its own setting
+            matrix[band, band] = own.T @ own / n
+            matrix[band, earlier] = own.T @ centred[:, earlier] / n
+        matrix[earlier, band] = matrix[band, earlier].T
+
+    in_parallel(fill, bands(p, p if p <= ONE_PRODUCT else 256)[::-1])  # longest first
+    return matrix
 
 
 def safe_scale(variances: np.ndarray) -> np.ndarray:

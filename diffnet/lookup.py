@@ -14,8 +14,8 @@ from .covariance import safe_scale
 from .loss import Loss
 from .sweep import Scores
 
-SLOTS = 1040  # beyond this a tiled pass is cheaper; a power of two would crowd a few cache lines
-ROUNDING = (SLOTS + 8) * float(np.finfo(np.float32).eps)  # of a sum over the slots, as a share of its reach
+MOST_SLOTS = 4000
+ROUNDING = (MOST_SLOTS + 8) * 2.0**-24  # of a float32 sum over the slots, as a share of its reach
 
 
 class Lookup:
@@ -28,24 +28,27 @@ class Lookup:
         self.most_inverse_weight = most_inverse_weight
         self.bases, self.peaks = np.empty((p, p)), np.empty(p)  # bases only fall, so `peaks` stays valid
         self.largest_at_zero = _start(*self.matrices, inverse_weights, loss.symmetric, self.bases, self.peaks)
+        # Past `capacity` slots, or `budget` reads of them, a tiled pass over factors this wide is cheaper.
+        width = sum(group.factor.shape[1] if group.wide else p for group in (loss.first, loss.second))
+        capacity = min(max(width + 640, 1040), MOST_SLOTS)
+        self.budget = p * p * width // 25 + 2**21
         self.slots = np.zeros((p, p), np.int16)  # counted from 1
-        self.ends = np.empty((2, SLOTS), np.uintp)  # each slot's k and m
+        self.ends = np.empty((2, capacity), np.uintp)  # each slot's k and m
         # Reading S[i, ends] is most of the work, so it is packed, as correlations in float32.
-        self.panels = np.empty((2, p, SLOTS), np.float32)
+        self.panels = np.empty((2, p, capacity), np.float32)
         self.scales = np.array([safe_scale(matrix.diagonal()) for matrix in self.matrices])
-        self.values, self.travelled = np.empty(0), np.zeros(SLOTS)  # both in the correlations' units
+        self.values, self.travelled = np.empty(0), np.zeros(capacity)  # both in the correlations' units
 
     def above(self, delta: sparse.csr_array, level: float, rough: float) -> Scores | None:
         """Answer `Screen.above`; None once the bound has worn out."""
-        support, p = (delta.indptr, delta.indices), len(self.peaks)
-        last, known = self.values, len(self.values)
+        support, last, known = (delta.indptr, delta.indices), self.values, len(self.values)
         self.values = _place(*support, delta.data, self.scales, self.slots, self.ends, known)
-        if (used := len(self.values)) > SLOTS:
+        if (used := len(self.values)) > len(self.travelled):
             return None
         _pack(*self.matrices, self.scales, self.ends, known, used, self.panels)
         spans = _spans(self.panels, self.scales, last, self.values, self.travelled)
         bounds = self.bases, spans, self.inverse_weights, self.share
-        most = (16 * p * p + 2**21) // (used + 50)  # this many suspects cost as much as a pass
+        most = self.budget // (used + 50)
         rows, columns = _suspects(*bounds, self.peaks, self.most_inverse_weight, *support, level, most)
         if len(rows) > most:
             return None
@@ -96,12 +99,12 @@ def _place(
     used: int,
 ) -> np.ndarray:
     """Give new positions their slots, and return every slot's value; one too many if they run out."""
-    values = np.zeros(SLOTS + 1)
+    values = np.zeros(ends.shape[1] + 1)
     for k in range(len(slots)):
         for a in range(indptr[k], indptr[k + 1]):
             m = indices[a]
             if not slots[k, m]:
-                if used == SLOTS:
+                if used == ends.shape[1]:
                     return values
                 ends[0, used], ends[1, used] = k, m
                 used = slots[k, m] = used + 1

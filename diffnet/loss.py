@@ -147,7 +147,8 @@ class FactoredGradient:
         if self.cost < n1 * n2:  # a small support keeps M in factors
             self.middle = [basis, image]
         else:
-            self.middle = [sum(in_parallel(lambda band: basis[:, band] @ image[band], bands(rank, 400)))]
+            parts = in_parallel(lambda band: basis[:, band] @ image[band], bands(rank, 400))
+            self.middle = [sum(parts[1:], parts[0])]
         self.left = loss.stacked
         if self.ridge:
             in_x = 0.5 if loss.symmetric else np.arange(self.left.shape[1]) < n1

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from . import _checks
 from ._runtime import cached, in_parallel
-from .covariance import Covariance
+from .covariance import ONE_PRODUCT, Covariance
 from .loss import Loss
 from .penalty import PENALTIES, Penalty
 from .screening import Screen
@@ -57,7 +57,8 @@ class Problem:
                         f"{name} has too few samples ({len(values)}): a covariance needs 2 rows."
                     )
             data = a, b if order is None else b[:, order]
-            groups = in_parallel(lambda values: Covariance.from_data(values, ridge), data, a.size > 2**17)
+            at_once = a.size > 2**17 and min(p, max(len(a), len(b))) <= ONE_PRODUCT
+            groups = in_parallel(lambda values: Covariance.from_data(values, ridge), data, at_once)
         check_variances(groups, names)
         both = Loss(groups[0], groups[1], loss == "symmetric")
         _checks.warn_of_constants(both.left_out, names)

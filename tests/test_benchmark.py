@@ -27,6 +27,12 @@ def test_a_new_process_does_not_inherit_the_peak():
     assert targets.certified(targets.figures(record))
 
 
+def test_only_an_interrupt_that_lands_is_counted():
+    endless = workload("sparse", 300, n_lambdas=10**6)
+    assert benchmark.time_interrupts(endless, [0.05, 0.1])["interrupts"] == 2
+    assert benchmark.time_interrupts(workload("sparse", 20), [600]) == {"interrupts": 0, "longest wait": None}
+
+
 def test_the_independent_check_can_overrule_a_path():
     record = {"converged": True, "kkt": 1e-7}
     assert targets.certified(targets.figures(record | {"verified": None}))

@@ -8,11 +8,12 @@ import pytest
 from scipy import sparse
 
 import diffnet
+from diffnet import lookup, screening
 from diffnet import loss as loss_module
 from diffnet.problem import Problem
 
 P = 320
-CASES = ["plain", "factors", "duplicates", "scales", "weights", "ridge"]
+CASES = ["plain", "factors", "duplicates", "scales", "lopsided", "weights", "ridge"]
 
 
 def hard_case(name, n=16):
@@ -26,6 +27,8 @@ def hard_case(name, n=16):
     elif name == "scales":
         scale = 10.0 ** rng.uniform(-9, 9, P)
         groups = [x * scale for x in groups]
+    elif name == "lopsided":  # Δ is then far outside the range of float32
+        groups = [groups[0] * 1e25, groups[1] * 1e-25]
     elif name == "weights":
         upper = np.triu(rng.choice([0.7, 1, 3, np.inf], size=(P, P)))
         upper[0, :3] = 0
@@ -62,9 +65,10 @@ def test_nothing_is_missed_along_a_random_walk(n, case, loss):
     s1, s2 = oracles.covariances(x1, x2, options.get("ridge", 0))
     weights = options.get("weights", np.ones((P, P)))
     rng, delta = np.random.default_rng(0), np.zeros((P, P))
+    size = 1e50 if case == "lopsided" else 1
     for step in range(70):
-        i, j = rng.integers(12, size=2)
-        delta[i, j] += rng.normal(scale=0.15) / np.sqrt(s1[i, i] * s2[j, j])
+        i, j = rng.integers(12 if n == 16 else 30, size=2)  # the larger support outgrows the factored M
+        delta[i, j] += rng.normal(scale=0.15) / np.sqrt(s1[i, i] * s2[j, j]) * size
         if step % 9 == 8:
             delta[i] = delta[:, i] = 0
         if loss == "symmetric":
@@ -79,6 +83,44 @@ def test_nothing_is_missed_along_a_random_walk(n, case, loss):
         listed[found.rows, found.columns] = found.values
         assert found.floor == level and np.count_nonzero(listed) == len(found.values)
         np.testing.assert_allclose(listed * (delta == 0), scores * (scores > level), rtol=1e-9)
+
+
+@pytest.mark.parametrize("loss", oracles.LOSSES)
+def test_rough_scores_are_never_too_low(loss):
+    x1, x2, _ = hard_case("plain", 40)
+    delta = diffnet.solve_path(x1, x2, None, 10, 0.75, loss=loss).deltas[-1]
+    scores = np.abs(oracles.gradient(*oracles.covariances(x1, x2), delta.toarray(), loss))
+    level, rough = 0.7 * scores.max(), 0.9 * scores.max()
+    found = Problem.from_input(x1, x2, loss).screen.above(delta, level, rough)
+    true = scores[found.rows, found.columns]
+    low, high = found.values <= rough, found.values > rough
+    assert low.sum() > 10 and high.sum() > 10
+    assert (found.values[low] > true[low]).all()
+    np.testing.assert_allclose(found.values[low], true[low], rtol=0.01)
+    np.testing.assert_allclose(found.values[high], true[high], rtol=1e-12)
+
+
+@pytest.mark.parametrize("loss", oracles.LOSSES)
+def test_passes_take_over_when_the_slots_run_out(monkeypatch, loss):
+    monkeypatch.setattr(lookup, "MOST_SLOTS", 9)
+    x1, x2, _ = hard_case("plain", 40)
+    path = diffnet.solve_path(x1, x2, None, 30, 0.6, loss=loss)
+    assert path.deltas[-1].nnz > 50
+    oracles.assert_certified(path, x1, x2, loss)
+
+
+def test_a_small_support_reuses_passes_even_with_many_samples(monkeypatch):
+    monkeypatch.setattr(loss_module, "STORED_FEATURES", 0)
+    whole, sweep = [], screening.sweep
+
+    def counted(gradient, weights, floor, capacity, nodes, exact):
+        whole.append(nodes is None)
+        return sweep(gradient, weights, floor, capacity, nodes, exact)
+
+    monkeypatch.setattr(screening, "sweep", counted)
+    x1, x2, _ = diffnet.simulate("sparse", 600, 500, 500)
+    oracles.assert_certified(diffnet.solve_path(x1, x2), x1, x2)
+    assert 1 <= sum(whole) <= 3
 
 
 def test_more_ties_than_the_pool_holds():

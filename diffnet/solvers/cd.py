@@ -31,10 +31,10 @@ class CoordinateDescent(Solver):
         level = lam * min(max((lam / self.last_lam) ** 2, 0.9), 0.99)
         self.last_lam = lam
         with serial_blas():
-            self._admit()
-            if anchor is not None:
-                active.include(*anchor.nonzero())
             while True:
+                self._admit()
+                if anchor is not None:
+                    active.include(*anchor.nonzero())
                 thresholds = self._thresholds(lam, anchor)
                 slope, steps = minimise(
                     active, thresholds, self.tol * lam / 2, self.settings.max_iter - n_iter
@@ -49,7 +49,6 @@ class CoordinateDescent(Solver):
                 finished = converged or outside <= inside or n_iter >= self.settings.max_iter
                 if finished or not self.candidates.values.size:
                     break
-                self._admit()
         objective, inside = active.assess(slope, lam)
         return Solution(delta, objective, max(inside, outside), n_iter, converged)
 
@@ -84,6 +83,12 @@ class CoordinateDescent(Solver):
         if candidates is None or not candidates.values.size:
             return
         # Correlated features violate together and are mended together, so growth is capped.
-        chosen = candidates.highest(max(int(np.count_nonzero(self.active.masses)) // 2, 100))
+        active, support = self.active, int(np.count_nonzero(self.active.masses))
+        most, room = max(support // 2, 100), active.room()
+        # Near the critical λ only a stored Hessian converges well, so idle entries compete for its places.
+        if 0 <= room < min(most, len(candidates.values)) and room + len(active.rows) - support >= most // 4:
+            candidates = Scores.join([candidates, active.release_idle()], candidates.floor)
+            most = min(most, max(active.room(), most // 4))
+        chosen = candidates.highest(most)
         order = np.lexsort((chosen.columns, chosen.rows, -chosen.values))
-        self.active.add(chosen.rows[order], chosen.columns[order])
+        active.add(chosen.rows[order], chosen.columns[order])

@@ -38,7 +38,7 @@ class ExplicitHessian:
     ) -> int:
         """Sweep in place for as long as that looks cheaper than a Newton step, and count the sweeps."""
         # A sweep reads the Hessian once. The step does so a few times, and first has to extend the factor.
-        extension = max(np.count_nonzero(masses) ** 3 - len(self.factor.members) ** 3, 0)
+        extension = max(int(np.count_nonzero(masses)) ** 3 - len(self.factor.members) ** 3, 0)
         price = 15 + extension / (16 * len(masses) ** 2)
         return _sweeps(self.packed, masses, slope, thresholds, tol, most, price)
 

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from .._runtime import kernel, require_memory
 from ..problem import Problem
+from ..sweep import Scores
 from .hessian import ExplicitHessian, ImplicitHessian
 
 EXPLICIT_ENTRIES = 6000  # the Hessian and its factor then take about 0.5 GB
@@ -15,6 +16,9 @@ class WorkingSet:
 
     def __init__(self, problem: Problem):
         self.loss, self.penalty = problem.loss, problem.penalty
+        self._clear()
+
+    def _clear(self) -> None:
         self.rows = self.columns = np.empty(0, np.int64)
         self.masses = self.linear = self.weights = np.empty(0)
         self.keys: set[int] = set()
@@ -50,6 +54,21 @@ class WorkingSet:
             self.hessian.extend(self.rows, self.columns)
         else:
             self.hessian = ImplicitHessian(self.loss, self.rows, self.columns)
+
+    def room(self) -> int:
+        """Return how many more entries a stored Hessian could take; negative once it is outgrown."""
+        return EXPLICIT_ENTRIES - len(self.rows)
+
+    def release_idle(self) -> Scores:
+        """Remove the penalised entries that are at zero, and return them with their scores."""
+        idle = (self.masses == 0) & (self.weights > 0)
+        slope = (self.hessian.times(self.masses) - self.linear)[idle]
+        released = Scores(self.rows[idle], self.columns[idle], np.abs(slope) / self.weights[idle], 0.0)
+        rows, columns, masses = self.rows[~idle], self.columns[~idle], self.masses[~idle]
+        self._clear()
+        self.add(rows, columns)
+        self.masses = masses
+        return released
 
     def delta(self, masses: np.ndarray | None = None) -> sparse.csr_array:
         """Return Δ."""

@@ -103,6 +103,18 @@ def time_cores(work: Work, repeats: int) -> dict[str, Any]:
     return times
 
 
+def time_interrupts(work: Work, moments: list[float]) -> dict[str, Any]:
+    """Interrupt the path, as Ctrl-C does, after each of some seconds, and return the longest wait for it."""
+    _warm_up()
+    x1, x2 = groups(work)
+    waits = []
+    for moment in moments:
+        started = time.perf_counter()
+        if timed(lambda: diffnet.solve_path(x1, x2, **work["options"]), moment)[0] is None:
+            waits.append(time.perf_counter() - started - moment)
+    return {"interrupts": len(waits), "longest wait": max(waits, default=None)}
+
+
 def time_start(cold: bool, repeats: int) -> dict[str, Any]:
     """Time new interpreters from launch to the Spambase answer. If `cold`, the first has no numba cache."""
     with tempfile.TemporaryDirectory() as folder:

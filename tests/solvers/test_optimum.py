@@ -76,6 +76,33 @@ def test_the_implicit_hessian_takes_over_part_way(monkeypatch, loss, ridge):
     oracles.assert_certified(path, x1, x2, loss, ridge=ridge)
 
 
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("penalty", ["lasso", "mcp"])
+def test_idle_entries_give_way_in_a_full_working_set(monkeypatch, loss, penalty):
+    x1, x2 = oracles.draw(60, 70, 30)
+    weights = np.ones((30, 30)) - np.diag(np.arange(30) < 5)
+    options = {"lambda_min_ratio": 0.2, "n_lambdas": 8, "loss": loss, "penalty": penalty, "weights": weights}
+    roomy = diffnet.solve_path(x1, x2, **options)
+    entries = roomy.n_edges[-1] * (1 if loss == "symmetric" else 2)
+    released, release = [], working_set.WorkingSet.release_idle
+
+    def counted(active):
+        released.append(release(active))
+        return released[-1]
+
+    monkeypatch.setattr(working_set, "EXPLICIT_ENTRIES", entries + 30)
+    monkeypatch.setattr(working_set.WorkingSet, "release_idle", counted)
+    tight = diffnet.solve_path(x1, x2, **options)
+    assert sum(len(idle.values) for idle in released) > 0 and tight.converged.all()
+    np.testing.assert_allclose(tight.objective, roomy.objective, rtol=1e-8)
+    assert (
+        diffnet.kkt_residual(
+            x1, x2, tight.deltas[-1], tight.lambdas[-1], loss=loss, penalty=penalty, weights=weights
+        )
+        <= 1e-6
+    )
+
+
 @pytest.mark.parametrize(("n", "p", "ratio"), [(40, 8, 0.1), (10, 13, 0.6)])
 def test_dantzig_matches_the_linear_programme(n, p, ratio):
     x1, x2 = oracles.draw(n, n, p)
