@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ._runtime import bands, in_parallel, kernel
+from .covariance import safe_scale
 from .lookup import Lookup
 from .loss import FactoredGradient, Loss
-from .sweep import Scores, norms, sweep
+from .sweep import Scores, sweep
 
 
 class Screen:
@@ -76,10 +77,10 @@ class Screen:
         lengths = np.sqrt(loss.first.variances + loss.second.variances)
         width = loss.stacked.shape[1]
         drift = np.concatenate(
-            in_parallel(lambda band: norms(change.right(band)[:, :width]), bands(loss.size, 256))
+            in_parallel(lambda band: _norms(change.right(band)[:, :width]), bands(loss.size, 256))
         )
         if change.ridge:  # its second term moves Gij by δli · zj, at most `spread`·‖zi‖·‖zj‖
-            spread = norms(change.left[:, width:]) / np.where(lengths > 0, lengths, 1)
+            spread = _norms(change.left[:, width:]) / safe_scale(lengths**2)
             drift += spread.max() * lengths
         hot = pool.floor + drift * lengths.max() * self.most_inverse_weight > level
         if hot.mean() > 0.4:
@@ -92,6 +93,10 @@ class Screen:
 
     def _evaluate(self, gradient: FactoredGradient, suspects: Scores, level: float) -> Scores:
         return suspects.rescored(gradient.entries(*suspects[:2]), self.inverse_weights).above(level)
+
+
+def _norms(matrix: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
 
 
 @kernel

@@ -48,11 +48,6 @@ class Scores(NamedTuple):
         return self.select(np.concatenate([higher, tied]))._replace(floor=float(np.nextafter(cut, 0)))
 
 
-def norms(matrix: np.ndarray) -> np.ndarray:
-    """Return the length of each row."""
-    return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
-
-
 def sweep(
     gradient: FactoredGradient,
     inverse_weights: np.ndarray,

@@ -86,9 +86,9 @@ class CoordinateDescent(Solver):
         active, support = self.active, int(np.count_nonzero(self.active.masses))
         most, room = max(support // 2, 100), active.room()
         # Near the critical λ only a stored Hessian converges well, so idle entries compete for its places.
-        if 0 <= room < min(most, len(candidates.values)) and room + len(active.rows) - support >= most // 4:
-            candidates = Scores.join([candidates, active.release_idle()], candidates.floor)
-            most = min(most, max(active.room(), most // 4))
+        places = room + len(active.rows) - support
+        if 0 <= room < min(most, len(candidates.values)) and places >= most // 4:
+            candidates, most = Scores.join([candidates, active.release_idle()], 0.0), min(most, places)
         chosen = candidates.highest(most)
         order = np.lexsort((chosen.columns, chosen.rows, -chosen.values))
         active.add(chosen.rows[order], chosen.columns[order])
