@@ -25,6 +25,7 @@ FOLDS = 5
 STABLE = 0.75  # the selection frequency that makes an edge stable
 
 Frequencies = dict[tuple[int, int], float]
+Resampled = tuple[Any, list[int], bool]  # a result, the columns left out, and whether every λ converged
 
 
 @dataclass
@@ -166,11 +167,19 @@ class Selector:
     def _resample(
         self, title: str, work: Callable[..., Any], tasks: list[Any], settings: Settings
     ) -> Iterator[Any]:
-        """Yield each task's result, and afterwards name the columns that only some of them left out."""
+        """Yield each task's result, and afterwards warn of the columns and solutions that some left out."""
         constant: set[int] = set()
-        for result, left_out in self.runner.stream(title, work, (self.study, settings), tasks):
+        failures = 0
+        for result, left_out, converged in self.runner.stream(title, work, (self.study, settings), tasks):
             constant.update(left_out)
+            failures += not converged
             yield result
+        if failures:
+            warn(
+                f"In {failures} of {len(tasks)} {title}, some solutions did not converge and were not used. "
+                "Raise max_iter, or add a ridge.",
+                ConvergenceWarning,
+            )
         own = self.tracer.problem.loss.left_out
         warn_of_constants(
             np.setdiff1d(sorted(constant), own).astype(int), self.study.names, f" in some {title}"
@@ -219,9 +228,11 @@ def _descent(lambda_max: float, lam: float) -> np.ndarray:
     return np.geomspace(lambda_max, lam, int(np.log(lam / lambda_max) / np.log(STEP)) + 2)
 
 
-def _held_out_losses(
-    shared: tuple[Study, Settings], task: tuple[np.ndarray, list[float]]
-) -> tuple[Any, list[int]]:
+def _all_converged(tracer: Tracer) -> bool:
+    return all(solution.converged for solution in tracer.solutions)
+
+
+def _held_out_losses(shared: tuple[Study, Settings], task: tuple[np.ndarray, list[float]]) -> Resampled:
     """Return the loss on the samples left out of the fit, for each λ; NaN where there is no solution."""
     (study, settings), (training, lambdas) = shared, task
     tracer, held_out = (
@@ -232,10 +243,10 @@ def _held_out_losses(
     losses = np.full(len(lambdas), np.nan)
     for k, solution in enumerate(tracer.solutions):
         losses[k] = held_out.value(solution.delta) if solution.converged else np.nan
-    return losses, [*tracer.problem.loss.left_out, *held_out.left_out]
+    return losses, [*tracer.problem.loss.left_out, *held_out.left_out], _all_converged(tracer)
 
 
-def _selected_edges(shared: tuple[Study, Settings], task: tuple[np.ndarray, float]) -> tuple[Any, list[int]]:
+def _selected_edges(shared: tuple[Study, Settings], task: tuple[np.ndarray, float]) -> Resampled:
     """Solve a subsample down to the λ given, or as far as it goes. Return the edges there, and that λ."""
     (study, settings), (chosen, lam) = shared, task
     tracer = Tracer(study.problem(chosen), CoordinateDescent, settings)
@@ -243,4 +254,4 @@ def _selected_edges(shared: tuple[Study, Settings], task: tuple[np.ndarray, floa
     last = max(k for k, solution in enumerate(tracer.solutions) if solution.converged)
     rows, columns = sparse.triu(network_of(study, tracer.solutions[last].delta), 1).nonzero()
     edges = list(zip(rows.tolist(), columns.tolist(), strict=True))
-    return (edges, tracer.lambdas[last]), list(tracer.problem.loss.left_out)
+    return (edges, tracer.lambdas[last]), list(tracer.problem.loss.left_out), _all_converged(tracer)

@@ -116,6 +116,13 @@ def test_an_unconverged_fit_is_never_chosen(criterion):
     )
 
 
+@pytest.mark.parametrize(("criterion", "parts"), [("cv", "5 folds"), ("stability", "50 half-samples")])
+def test_unconverged_resamples_are_reported(criterion, parts):
+    with pytest.warns(UserWarning) as caught:
+        DifferentialNetwork(criterion=criterion, max_iter=2).fit(X, Y)
+    assert any(f"of {parts}, some solutions did not converge" in str(warning.message) for warning in caught)
+
+
 @quiet_if_empty
 @pytest.mark.filterwarnings("ignore::diffnet.ConvergenceWarning")
 @pytest.mark.parametrize("criterion", CRITERIA)
