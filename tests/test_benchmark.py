@@ -1,9 +1,10 @@
+import numba
 import numpy as np
 import pytest
-from diffnet_compendium import benchmark, peers, stopwatch, targets, workloads
+from diffnet_compendium import benchmark, hot_spots, peers, stopwatch, targets, workloads
 from diffnet_compendium.workloads import groups, workload
 
-from diffnet import datasets
+from diffnet import datasets, loss
 
 
 def test_a_pass_covers_the_upper_triangle():
@@ -31,6 +32,14 @@ def test_only_an_interrupt_that_lands_is_counted():
     endless = workload("sparse", 300, n_lambdas=10**6)
     assert benchmark.time_interrupts(endless, [0.05, 0.1])["interrupts"] == 2
     assert benchmark.time_interrupts(workload("sparse", 20), [600]) == {"interrupts": 0, "longest wait": None}
+
+
+def test_vector_code_is_told_from_scalar_code():
+    scalar, one = numba.njit(lambda a, b: a * b + a), np.zeros(1, np.int64)
+    scalar(1.0, 2.0)
+    loss.row_products(np.ones((1, 3)), np.ones((1, 3)), one, one)
+    assert hot_spots.vector_bits(scalar) == 0
+    assert hot_spots.vector_bits(loss.row_products) >= 128
 
 
 def test_the_independent_check_can_overrule_a_path():
