@@ -5,6 +5,7 @@ release the GIL, and a plain pool runs them. The work is cut up the same way for
 with BLAS held to one, so the answer does not depend on the thread count.
 """
 
+import math
 import os
 import threading
 from collections import deque
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numba
+import numpy as np
 import psutil
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
@@ -140,6 +142,20 @@ def bands(length: int, width: int) -> list[slice]:
     """Cut range(length) into nearly equal slices no longer than `width`."""
     count = -(-length // width)
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
+
+def allocate(*layouts: tuple[tuple[int, ...], type]) -> list[np.ndarray]:
+    """Return empty arrays of the given shapes and types, cut from one block.
+
+    The system can then back them with large pages, and the allocator can hand the block out again whole.
+    Faulting in small pages would take a quarter of a short path's time.
+    """
+    sizes = [math.prod(shape) * np.dtype(kind).itemsize for shape, kind in layouts]
+    starts = np.cumsum([0, *(size + -size % 64 for size in sizes)])
+    block = np.empty(starts[-1], np.uint8)
+    return [
+        np.ndarray(*layout, block.data, start) for layout, start in zip(layouts, starts[:-1], strict=True)
+    ]
 
 
 def available_memory() -> float:

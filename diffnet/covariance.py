@@ -21,6 +21,7 @@ class Covariance:
         elif matrix is not None:
             self.variances = matrix.diagonal().copy()
         self.size = len(self.variances)
+        self.storage: np.ndarray | None = None  # where to form the matrix, if anywhere in particular
         self.wide = factor is not None  # more features than samples
 
     @classmethod
@@ -89,7 +90,9 @@ class Covariance:
     @cached
     def matrix(self) -> np.ndarray:
         """S, ridge included."""
-        plain = self.factor @ self.factor.T if self._matrix is None else self._matrix
+        plain = (
+            np.matmul(self.factor, self.factor.T, out=self.storage) if self._matrix is None else self._matrix
+        )
         return plain + self.ridge * np.eye(self.size) if self.ridge else plain
 
     def block(self, rows: Index, columns: Index) -> np.ndarray:

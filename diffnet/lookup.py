@@ -9,7 +9,7 @@ If t is how far a slot's value has travelled, that sum has moved by at most its 
 import numpy as np
 from scipy import sparse
 
-from ._runtime import kernel
+from ._runtime import allocate, kernel
 from .covariance import safe_scale
 from .loss import Loss
 from .sweep import Scores
@@ -22,20 +22,24 @@ class Lookup:
     """The screen for a loss whose covariances are stored."""
 
     def __init__(self, loss: Loss, inverse_weights: np.ndarray, most_inverse_weight: float):
-        p = loss.size
-        self.matrices, self.inverse_weights = loss.matrices, inverse_weights
+        p, wide = loss.size, [group for group in (loss.first, loss.second) if group.wide]
+        self.inverse_weights, self.most_inverse_weight = inverse_weights, most_inverse_weight
         self.share = 0.5 if loss.symmetric else 1.0  # of S1ΔS2 in G; the rest is its transpose
-        self.most_inverse_weight = most_inverse_weight
-        self.bases, self.peaks = np.empty((p, p)), np.empty(p)  # bases only fall, so `peaks` stays valid
-        self.largest_at_zero = _start(*self.matrices, inverse_weights, loss.symmetric, self.bases, self.peaks)
         # Past `capacity` slots, or `budget` reads of them, a tiled pass over factors this wide is cheaper.
-        width = sum(group.factor.shape[1] if group.wide else p for group in (loss.first, loss.second))
+        width = sum(group.factor.shape[1] for group in wide) + p * (2 - len(wide))
         capacity = min(max(width + 640, 1040), MOST_SLOTS)
         self.budget = p * p * width // 25 + 2**21
-        self.slots = np.zeros((p, p), np.int16)  # counted from 1
+        # Reading S[i, ends] is most of the work, so `panels` holds it packed, as correlations in float32.
+        squares, self.panels, self.slots = allocate(
+            ((1 + len(wide), p, p), float), ((2, p, capacity), np.float32), ((p, p), np.int16)
+        )
+        self.bases = squares[-1]
+        for group, square in zip(wide, squares, strict=False):  # the others have their matrices already
+            group.storage = square
+        self.matrices, self.peaks = loss.matrices, np.empty(p)  # bases only fall, so `peaks` stays valid
+        self.largest_at_zero = _start(*self.matrices, inverse_weights, loss.symmetric, self.bases, self.peaks)
+        self.slots[:] = 0  # counted from 1
         self.ends = np.empty((2, capacity), np.uintp)  # each slot's k and m
-        # Reading S[i, ends] is most of the work, so it is packed, as correlations in float32.
-        self.panels = np.empty((2, p, capacity), np.float32)
         self.scales = np.array([safe_scale(matrix.diagonal()) for matrix in self.matrices])
         self.values, self.travelled = np.empty(0), np.zeros(capacity)  # both in the correlations' units
 
