@@ -162,9 +162,16 @@ def time_iterations(method: str, p: int, n: int, seed: int, count: int) -> list[
 
     s1, s2 = covariances()
     if method == COVARIANCES:
-        return [timed(covariances)[0] or np.nan for _ in range(count)]
+        settle()
+        return [timed(covariances)[0] or np.nan for _ in range(count + 1)][1:]
     options, stamps = ITERATIONS[method], []
-    watched: dict[str, Any] = {"callback": lambda *_: stamps.append(time.perf_counter()), **options}
+
+    def stamp(lam: float, k: int, delta: np.ndarray) -> None:
+        if k == 1:  # the set-up, which ends here, woke SciPy's BLAS threads, which compete with NumPy's
+            settle()
+        stamps.append(time.perf_counter())
+
+    watched: dict[str, Any] = {"callback": stamp, **options}
     inputs, lam = (s1, s2) if options.get("precomputed") else (x1, x2), 0.8 * np.abs(s1 - s2).max()
     timed(lambda: diffnet.solve_path(*inputs, lam, tol=1e-300, max_iter=count + 1, **watched))
     return np.diff(stamps)[-count:].tolist()
