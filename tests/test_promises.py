@@ -1,0 +1,78 @@
+"""Programs written against a release keep working, and what they stored still opens."""
+
+import json
+import pickle
+from functools import reduce
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from released import record
+from sklearn.base import clone
+
+import diffnet
+
+ROOT = Path(__file__).parents[1]
+RELEASES = sorted(ROOT.glob("tests/released/[0-9]*"))
+
+
+def recorded(kind):
+    return [
+        pytest.param(release, name, value, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name, value in json.loads((release / f"{kind}.json").read_bytes()).items()
+    ]
+
+
+def assert_holds(now, then):
+    """Everything that was recorded is still there; tables and lists may have grown."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert_holds(now[key][: len(value)] if key == "fields" else now[key], value)
+    else:
+        assert now == then
+
+
+@pytest.mark.parametrize(("release", "name", "then"), recorded("signatures"))
+def test_released_calls_still_bind_alike(release, name, then):
+    thing = reduce(getattr, name.split("."), diffnet)
+    if then is not None:
+        now = record.parameters(thing)
+        positional = [parameter for parameter in then if "POSITIONAL" in parameter[1]]
+        assert now[: len(positional)] == positional
+        assert [parameter for parameter in then if parameter not in now] == []
+        assert all(default or "VAR" in kind for _, kind, default in (new for new in now if new not in then))
+
+
+@pytest.mark.parametrize(("release", "name", "then"), recorded("notebooks"))
+def test_notebooks_keep_their_parameters(release, name, then):
+    assert_holds(record.notebook_parameters(ROOT / "notebooks" / name), then)
+
+
+@pytest.mark.parametrize(("release", "name", "then"), recorded("make"))
+def test_make_keeps_its_targets(release, name, then):
+    now = record.make_targets(ROOT)
+    assert now[0] == then[0] and set(then) <= set(now)
+
+
+@pytest.mark.parametrize(("release", "name", "then"), recorded("contents"))
+def test_stored_results_open_whole(release, name, then):
+    stored = pickle.loads((release / f"{name}.pickle").read_bytes())
+    assert_holds(record.contents(stored), then)
+    assert repr(stored).startswith(type(stored).__name__)
+    assert record.contents(pickle.loads(pickle.dumps(stored))) == record.contents(stored)
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_stored_results_can_be_worked_with(release):
+    X = pd.read_csv(release / "samples.csv")
+    y = X.pop("group")
+    path, model = (pickle.loads((release / f"{n}.pickle").read_bytes()) for n in ("path", "default_model"))
+    assert diffnet.kkt_residual(X[:150], X[150:], path.deltas[-1], path.lambdas[-1]) <= 1e-6
+    assert len(diffnet.information_criterion(X[:150], X[150:], path)) == 4
+
+    pairs = model.edges()[["source", "target"]].to_numpy().tolist()
+    refitted = clone(model).fit(X, y)
+    assert vars(model).keys() == vars(refitted).keys()
+    assert pairs == refitted.edges()[["source", "target"]].to_numpy().tolist() == [["a", "b"]]
+    assert model.set_params(n_edges=2).fit(X, y).edges().shape[0] == 2
