@@ -1,7 +1,7 @@
 # make         run the notebooks at a quick size, into results/quick
 # make paper   run them at full size, and refresh the committed notebooks and figures/
 # make test    run the tests
-# make lint    run ruff and mypy
+# make lint    run ruff, mypy and import-linter
 # make lab     open JupyterLab
 #
 # ONLY="2 8" picks notebooks. PYTHON=python3.13 picks the interpreter from which .venv is made.
@@ -30,6 +30,7 @@ lint: install
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
+	"$(ENVIRONMENT)/bin/lint-imports" --no-cache
 
 lab: install
 	JUPYTER_PREFER_ENV_PATH=1 $(RUN) -m jupyterlab notebooks

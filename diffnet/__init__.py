@@ -1,15 +1,19 @@
-"""Sparse differential networks, Δ = inv(Σ2) - inv(Σ1), solved fast and certified optimal."""
+"""Sparse differential networks, Δ = inv(Σ2) - inv(Σ1), solved fast and certified optimal.
+
+The paper's method is in three short files: its loss and gradient in `model/loss.py`, its Algorithm 1 in
+`solvers/fista.py`, and its ADMM in `solvers/admm.py`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._checks import ConvergenceWarning, DataWarning
-from .criteria import information_criterion
+from .model.verify import gradient, kkt_residual, objective
 from .path import dantzig_path, solve_path
-from .preprocessing import normal_scores
+from .samples.transforms import normal_scores
+from .selection.criteria import information_criterion
 from .simulation import simulate
 from .tracer import Path
-from .verify import gradient, kkt_residual, objective
 
 if TYPE_CHECKING:
     from . import datasets, icgc, network, plot

@@ -23,6 +23,10 @@ class DataWarning(UserWarning):
     """Part of the data was set aside or changed, or it gave no network; the message says why."""
 
 
+class TooFewSamplesError(ValueError):
+    """The input is sound, but too small for the method asked for."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the caller's line, however deep in the library the cause lies."""
     frame, level = inspect.currentframe(), 1

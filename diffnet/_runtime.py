@@ -24,6 +24,8 @@ from threadpoolctl import ThreadpoolController
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+ALWAYS_FITS = 2**26  # bytes; asking the system about less would cost more than the allocation
+
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first call. A kernel may call only kernels of its own file: the cache sees no others."""
@@ -172,7 +174,7 @@ def available_memory() -> float:
 
 def require_memory(n_bytes: float, request: str, remedy: str) -> None:
     """Refuse a request that cannot fit, before anything is allocated for it."""
-    if n_bytes > 2**26 and n_bytes > (room := available_memory()):
+    if n_bytes > ALWAYS_FITS and n_bytes > (room := available_memory()):
         raise MemoryError(
             f"{request} needs about {n_bytes / 2**30:,.1f} GiB of memory, and {room / 2**30:,.1f} GiB "
             f"is available. {remedy}"

@@ -11,20 +11,24 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _checks, network
-from ._labels import check_rows, label_codes, split_labels
 from ._runtime import serial_blas
-from .criteria import INFORMATION_CRITERIA, NORMS
-from .loss import row_products
+from .model.penalty import PENALTIES
+from .model.products import row_products
 from .path import checked_grid, checked_settings
-from .penalty import PENALTIES
-from .preprocessing import standardised
-from .resampling import Runner
-from .selection import Choice, Selector
-from .solvers.base import count_edges
-from .study import COVARIANCES, Study, pooled_scale, regress_out
+from .samples.covariates import regress_out
+from .samples.labels import check_rows, label_codes, split_labels
+from .samples.resampling import Runner
+from .samples.scaling import pooled_scale
+from .samples.transforms import standardised
+from .selection.criteria import INFORMATION_CRITERIA, NORMS
+from .selection.rules import Choice, Selector
+from .selection.study import COVARIANCES, Study
+from .solvers.base import Settings, count_edges
 
 if TYPE_CHECKING:
     import networkx
+
+AUTO_EDGE_RANGE = 200, 5000  # room for any small study's network; about what a stored Hessian holds
 
 
 class DifferentialNetwork(BaseEstimator):
@@ -191,12 +195,11 @@ class DifferentialNetwork(BaseEstimator):
         model = self.covariance, self.loss == "symmetric", self.penalty, self.ridge
         study = Study(adjusted / scale, second, donors, names, *model)
 
-        settings = checked_settings(1e-6, self.max_iter, self.max_edges)
+        settings = checked_settings(Settings.tol, self.max_iter, self.max_edges)
         if self.max_edges == "auto" and self.lam is None and self.n_edges is None:
             # Covariances support at most n1·n2 entries, and long before that the edges are noise.
-            settings = replace(
-                settings, max_edges=int(np.clip(second.sum() * (~second).sum() // 4, 200, 5000))
-            )
+            most = int(np.clip(second.sum() * (~second).sum() // 4, *AUTO_EDGE_RANGE))
+            settings = replace(settings, max_edges=most)
         seed = self.random_state
         rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
         with serial_blas():
@@ -210,7 +213,7 @@ class DifferentialNetwork(BaseEstimator):
 
         validate_data(self, X if names is None else pd.DataFrame(columns=names), skip_check_array=True)
         self.groups_, self.scale_, self.delta_, self.lambda_ = groups, scale, delta, lam
-        self.path_, self.scores_, self.pvalue_ = selector.tracer.path(), choice.scores, choice.pvalue
+        self.path_, self.scores_, self.pvalue_ = selector.tracer.path(), choice.criterion, choice.pvalue
         self._rule, self._edges = choice.rule, _edge_table(delta, names, values, second, frequency)
         self.empty_reason_ = choice.why_empty if self._edges.empty else None
         if self.empty_reason_:
@@ -320,8 +323,8 @@ def _edge_table(
     rows, columns = (pd.Index(names).get_indexer(table[end]) for end in ("source", "target"))
     nodes, local = np.unique([rows, columns], return_inverse=True)
     for number, group in enumerate((~second, second), 1):
-        scores = np.ascontiguousarray(standardised(values[np.ix_(group, nodes)]).T)
-        table[f"correlation_{number}"] = row_products(scores, scores, *local) / group.sum()
+        features = np.ascontiguousarray(standardised(values[np.ix_(group, nodes)]).T)
+        table[f"correlation_{number}"] = row_products(features, features, *local) / group.sum()
     if frequency is not None:
         table["frequency"] = np.array(
             [frequency.get(edge, 0) for edge in zip(rows, columns, strict=True)], float

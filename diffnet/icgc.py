@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ._checks import DataWarning, listing, warn
-from ._files import FilePath, read_lines, read_rows
-from ._impute import impute_neighbours
-from ._table import MISSING
+from .io.files import FilePath, read_lines, read_rows
+from .io.table import MISSING
+from .samples.imputation import impute_neighbours
 
 __all__ = ["Expression", "read_exp_seq", "read_gmt"]
 

@@ -8,13 +8,15 @@ import numpy as np
 
 from ._checks import DataWarning, check_count, check_number, check_option, warn
 from ._runtime import require_memory
-from .problem import Problem
+from .model.problem import Problem
 from .solvers import SOLVERS
 from .solvers.base import Settings
 from .solvers.dantzig import Dantzig
 from .tracer import Path, Tracer
 
-AUTO_MAX_EDGES = 20_000
+AUTO_MAX_EDGES = 20_000  # more than anyone reads, and still solved in seconds
+PROBES = 2000  # entries sampled to foresee how dense a solution will be: good to about 1% of p²
+ENTRY_BYTES = 200  # what the solver and the path keep for each entry
 
 
 def solve_path(
@@ -181,7 +183,9 @@ def _run(tracer: Tracer, grid: np.ndarray, relative: bool, progress: bool, max_e
 def _refuse_dense_answer(problem: Problem, lam: float) -> None:
     """Estimate, from a sample of entries, how many start out violating the KKT conditions."""
     p = problem.loss.size
-    rows, columns = np.random.default_rng(0).integers(p, size=(2, 2000))
+    rows, columns = np.random.default_rng(0).integers(p, size=(2, PROBES))
     levels = lam * problem.penalty.weights_at(rows, columns)
     entries = p**2 * np.mean(np.abs(problem.loss.linear_term(rows, columns)) > levels)
-    require_memory(200 * entries, f"λ = {lam:.3g} with no cap on edges", "Set max_edges, or use a larger λ.")
+    require_memory(
+        ENTRY_BYTES * entries, f"λ = {lam:.3g} with no cap on edges", "Set max_edges, or use a larger λ."
+    )

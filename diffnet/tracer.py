@@ -8,12 +8,12 @@ from scipy import sparse
 
 from ._checks import ConvergenceWarning, warn
 from ._runtime import interruptible, serial_blas
-from .problem import Problem
+from .model.problem import Problem
 from .solvers import CoordinateDescent
 from .solvers.base import Settings, Solution, Solver, TooManyEdgesError, UnboundedError, count_edges
 from .solvers.dantzig import Dantzig
 
-MOST_REWEIGHTINGS = 2000
+MOST_REWEIGHTINGS = 2000  # SCAD and MCP settle linearly, and slowly where the loss is nearly flat
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,7 +84,7 @@ class Tracer:
     def lambda_max(self) -> float:
         """Return the smallest λ that keeps every penalised entry at zero. Call it before `extend`."""
         try:
-            return self.problem.lambda_max(self.scout.solve_within(0).delta)
+            return self.scout.screen.lambda_max(self.scout.solve_within(0).delta)
         except UnboundedError as error:
             self.stop_reason, self.certificate = "unbounded", error.direction
             return 0.0

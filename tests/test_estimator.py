@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import diffnet
 from diffnet import DifferentialNetwork
-from diffnet.study import COVARIANCES
+from diffnet.selection.study import COVARIANCES
 
 X1, X2, _ = diffnet.simulate("sparse", 8)
 X = pd.DataFrame(np.vstack([X1, X2]), columns=["$a<", "=b", *"cdefgh"])

@@ -120,7 +120,7 @@ def test_importing_loads_nothing_heavy_and_compiles_nothing():
     code = """
         import sys, diffnet
         print(sorted({"matplotlib", "IPython", "pooch", "pandas", "sklearn"} & set(sys.modules)))
-        print(diffnet.loss.row_products.signatures)
+        print(diffnet.model.products.row_products.signatures)
     """
     assert python(code) == "[]\n[]\n"
 
@@ -129,7 +129,7 @@ def test_it_runs_with_no_writable_cache_folder(tmp_path):
     package = tmp_path / "diffnet"
     shutil.copytree(Path(diffnet.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     # A file where each folder should be defeats even root.
-    for blocked in (package / "__pycache__", package / "solvers" / "__pycache__", tmp_path / "home"):
+    for blocked in [*(file.with_name("__pycache__") for file in package.rglob("*.py")), tmp_path / "home"]:
         blocked.touch()
     environment = os.environ | dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home")

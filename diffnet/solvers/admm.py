@@ -5,9 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._runtime import kernel
-from ..problem import Problem
+from ..model.problem import Problem
 from .base import Settings
 from .dense import DenseSolver
+
+# The paper keeps ρ fixed. Here it is doubled or halved to keep the two residuals in balance.
+REBALANCE_EVERY = 10  # iterations, for the last change to take effect
+IMBALANCE = 5  # the ratio of the residuals that is left alone
+MOST_REBALANCES = 30  # finitely many changes keep the proof of convergence
 
 
 class Admm(DenseSolver):
@@ -36,9 +41,9 @@ class Admm(DenseSolver):
             smooth_copy = self._solve(loss.difference - self.multiplier + self.rho * sparse_copy)
             new = _update(smooth_copy, self.multiplier, self.rho, thresholds, loss.symmetric)
             yield new
-            if count % 10 == 0 and rebalances < 30:  # finitely many changes keep the proof of convergence
+            if count % REBALANCE_EVERY == 0 and rebalances < MOST_REBALANCES:
                 primal, dual = np.linalg.norm(smooth_copy - new), np.linalg.norm(new - sparse_copy)
-                if max(primal, dual) > 5 * min(primal, dual):
+                if max(primal, dual) > IMBALANCE * min(primal, dual):
                     self.rho *= 2 if primal > dual else 0.5
                     rebalances += 1
 

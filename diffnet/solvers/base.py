@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..problem import Problem
+from ..model.problem import Problem
 
 
 @dataclass(frozen=True)

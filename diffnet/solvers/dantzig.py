@@ -3,14 +3,19 @@
 import numpy as np
 from scipy import sparse
 
-from ..problem import Problem
-from ..sweep import Scores
+from ..model.problem import Problem
+from ..screening.pulls import Pulls
 from .base import Settings, Solution, Solver
+from .cd.lasso import soft
+from .cd.working_set import WorkingSet
 from .dense import require_dense
-from .lasso import soft
-from .working_set import WorkingSet
 
-CHECK_EVERY = 50
+CHECK_EVERY = 50  # iterations; a check costs as much as one
+LEAST_GROWTH = 50  # entries admitted in one round, as each round costs two dense products
+POWER_STEPS, STEP_MARGIN = 30, 0.9  # the estimated norm is always a little short
+FIRST_BALANCE = 10  # λ times the size of U against that of Δ; it adapts from there
+DIVERGED, RETREAT = 1e4, 0.7  # growth of the squared move that proves the step too long, and its remedy
+RESTART_GAIN, RESTART_AGE = 0.04, 0.4  # renew the start once the move is a fifth, or the start grows old
 
 
 class Dantzig(Solver):
@@ -35,9 +40,9 @@ class Dantzig(Solver):
             error = self._error(lam, excess.max(), load.max())
             if error <= settings.tol or n_iter >= settings.max_iter:
                 return Solution(delta, np.abs(active.masses).sum(), error, n_iter, error <= settings.tol)
-            rows, columns = np.nonzero((scores := np.maximum(excess, load)) > 1)
-            found = Scores(rows, columns, scores[rows, columns], 1).select(active.lacks(rows, columns))
-            active.add(*found.highest(max(len(active.rows) // 2, 50))[:2])
+            rows, columns = np.nonzero((pulls := np.maximum(excess, load)) > 1)
+            found = Pulls(rows, columns, pulls[rows, columns], 1).select(active.lacks(rows, columns))
+            active.add(*found.highest(max(len(active.rows) // 2, LEAST_GROWTH))[:2])
             self.dual = np.pad(self.dual, (0, len(active.rows) - len(self.dual)))
             n_iter += self._iterate(lam, settings.max_iter - n_iter)
 
@@ -57,10 +62,10 @@ class Dantzig(Solver):
         active, times = self.active, self.active.hessian.times
         scale = 1 / active.hessian.diagonal
         vector = np.random.default_rng(0).standard_normal(len(scale))
-        for _ in range(30):  # power iteration, for the norm of the scaled Hessian
+        for _ in range(POWER_STEPS):  # power iteration, for the norm of the scaled Hessian
             vector = np.sqrt(scale) * times(np.sqrt(scale) * vector / np.linalg.norm(vector))
-        scale *= 0.9 / np.linalg.norm(vector)
-        balance = 10 / lam  # the size of U against that of Δ
+        scale *= STEP_MARGIN / np.linalg.norm(vector)
+        balance = FIRST_BALANCE / lam
         z, u = start = active.masses, self.dual
         age, first_move = 0, np.inf
         for n_iter in range(1, most + 1):
@@ -76,9 +81,9 @@ class Dantzig(Solver):
                 np.sum((balance * (active.masses - z) ** 2 + (self.dual - u) ** 2 / balance) / scale)
             )
             first_move = move if age == 1 else first_move
-            if move > 1e4 * first_move:  # diverging: the power iteration fell short of the norm
-                scale, (z, u), age = 0.7 * scale, start, 0
-            elif move < 0.04 * first_move or age > 0.4 * n_iter + CHECK_EVERY:
+            if move > DIVERGED * first_move:
+                scale, (z, u), age = RETREAT * scale, start, 0
+            elif move < RESTART_GAIN * first_move or age > RESTART_AGE * n_iter + CHECK_EVERY:
                 if travel := (active.masses - start[0]) ** 2 @ (1 / scale):  # adapted in small steps
                     ratio = (self.dual - start[1]) ** 2 @ (1 / scale) / travel
                     balance *= float(np.clip((ratio / balance**2) ** 0.25, 0.5, 2))

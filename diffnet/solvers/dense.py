@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import kernel, require_memory
-from ..problem import Problem
+from ..model.problem import Problem
 from .base import Settings, Solution, Solver
 
 

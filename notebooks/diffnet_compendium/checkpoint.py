@@ -16,6 +16,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that `machine` does not depend on earlier imports)
 from threadpoolctl import threadpool_info
 
+import diffnet
 from diffnet_compendium import write_atomically
 
 
@@ -33,23 +34,32 @@ def machine() -> dict[str, Any]:
     return {"cpu": cpu, "cores": joblib.cpu_count(), "blas": "; ".join(sorted(blas)), **versions}
 
 
+def code_digest() -> str:
+    """Hash the source of the library and of these helpers, whose every edit may change a measurement."""
+    digest = hashlib.sha256()
+    for folder in Path(diffnet.__file__).parent, Path(__file__).parent:
+        for file in sorted([*folder.rglob("*.py"), *folder.glob("*.R")]):
+            digest.update(file.relative_to(folder).as_posix().encode() + b"\0" + file.read_bytes())
+    return digest.hexdigest()
+
+
 class Store:
     """Results saved in ``output_dir/checkpoints``, one JSON file for each call.
 
     Parameters
     ----------
     output_dir : str or pathlib.Path
-        The notebook's output folder. Delete its ``checkpoints`` to measure afresh after changing code.
+        The notebook's output folder.
     **shared
         Settings that affect every result without being arguments of the function, such as the seed.
     """
 
     def __init__(self, output_dir: str | Path, **shared: Any) -> None:
         self._folder = Path(output_dir, "checkpoints")
-        self._context = {"machine": machine(), "shared": shared}
+        self._context = {"machine": machine(), "code": code_digest(), "shared": shared}
 
     def run(self, function: Callable[..., Any], /, **parameters: Any) -> Any:
-        """Return ``function(**parameters)``, calling it only if this machine has not done so already.
+        """Return ``function(**parameters)``, calling it only if this code has not done so on this machine.
 
         The result comes back as JSON gives it, with lists for arrays, whether it is new or resumed.
         """

@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 import diffnet
-from diffnet._impute import impute_neighbours
 from diffnet.datasets import Liver
+from diffnet.samples.imputation import impute_neighbours
 from diffnet_compendium.authors import degrees, leaders, scores_by_group
 from diffnet_compendium.network_figures import BLUE, GREY, RED, Drawn
 

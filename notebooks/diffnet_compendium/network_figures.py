@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
 import diffnet
-from diffnet.selection import STABLE
+from diffnet.selection.rules import STABLE
 from diffnet_compendium.authors import Analysis
 
 RED, BLUE, GREY = "#D55E00", "#0072B2", "0.6"

@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 import diffnet
 from diffnet import DifferentialNetwork
+from diffnet._checks import TooFewSamplesError
 from diffnet_compendium import report, write_atomically
 
 
@@ -98,8 +99,8 @@ def fit(data: Data, model: DifferentialNetwork) -> tuple[DifferentialNetwork, st
     """Fit the model, with stability where that is possible; return it and, if there is none, the reason."""
     try:
         data.fit(model)
-    except ValueError as error:
-        if model.criterion == "stability" or not str(error).startswith("Splitting the samples in 2"):
+    except TooFewSamplesError:
+        if model.criterion == "stability" or not model.stability:
             raise
         reason = "the groups are too small to halve (each half needs 2 samples of each, with donors whole)"
         return data.fit(clone(model).set_params(stability=False)), reason

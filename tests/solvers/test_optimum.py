@@ -6,7 +6,7 @@ import pytest
 from oracles import LOSSES
 
 import diffnet
-from diffnet.solvers import working_set
+from diffnet.solvers.cd import working_set
 
 SOLVERS = ["cd", "fista", "admm"]
 

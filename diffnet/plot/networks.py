@@ -1,0 +1,150 @@
+"""Plots of one network: as a graph, and as a matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from ..network import _names, _square, hubs
+from .layout import LabelPlacer, positions
+from .style import BLUE, RED, new_axes, say
+
+
+def network(edges: pd.DataFrame, *, n_labels: int | None = None, ax: Axes | None = None) -> Axes:
+    """Draw a network, in the same way each time, with node area by degree and line width by ``|delta|``.
+
+    Parameters
+    ----------
+    edges : pandas.DataFrame
+        A table from ``model.edges()`` or :func:`diffnet.network.edges`.
+    n_labels : int, optional
+        How many of the top hubs to name; by default every node if there are at most 40, and otherwise 15.
+        A label for which there is no room is left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    degree = hubs(edges)["degree"]
+    if n_labels is None:
+        n_labels = 40 if len(degree) <= 40 else 15
+    if n_labels < 0:
+        raise ValueError(f"n_labels is {n_labels}; give the number of hubs to name, or 0 for none.")
+    ax = new_axes(ax, (7, 6) if len(degree) > 20 else (5, 4))
+    if edges.empty:
+        return say(ax, "No edges")
+
+    pairs = list(zip(edges["source"], edges["target"], strict=True))
+    place = positions(nx.Graph(pairs), aspect=ax.bbox.width / ax.bbox.height)
+    segments = np.array([[place[source], place[target]] for source, target in pairs])
+    delta = edges["delta"].to_numpy(float)
+    # Marks shrink as the network grows, so that the amount of ink stays about the same.
+    scale = float(np.clip(np.sqrt(60 / max(len(degree), len(edges) / 2)), 0.45, 1))
+    widths = scale * (0.8 + 1.6 * np.abs(delta) / np.abs(delta).max())
+    handles = []
+    for chosen, colour, dashes, label in (delta > 0, RED, "-", "Δ > 0"), (delta < 0, BLUE, "--", "Δ < 0"):
+        style: dict[str, Any] = dict(color=colour, linestyle=dashes, alpha=0.5 + scale / 2, zorder=1)
+        if chosen.any():
+            ax.add_collection(LineCollection(list(segments[chosen]), linewidths=widths[chosen], **style))
+        handles.append(Line2D([], [], label=label, **style))
+    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
+
+    xy = np.array([place[node] for node in degree.index])
+    areas = 28 * scale**2 + 110 * scale * (degree.to_numpy() - 1) / max(degree.max(), 8)
+    fills = np.where(np.arange(len(xy)) < n_labels, "0.15", "0.6")
+    x, y = xy[::-1].T  # Reversed, so that the hubs are drawn on top.
+    ax.scatter(x, y, s=areas[::-1], c=list(fills[::-1]), edgecolors="white", linewidths=0.4, zorder=2)
+    labels = [
+        ax.annotate(
+            str(node),
+            tuple(place[node]),
+            xytext=(0, 0),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=8,
+            parse_math=False,
+            in_layout=False,
+            bbox=dict(boxstyle="round,pad=0.1", facecolor="white", edgecolor="none", alpha=0.85),
+            arrowprops=dict(arrowstyle="-", color="0.15", linewidth=0.5, shrinkA=0, shrinkB=0),
+        )
+        for node in degree.index[:n_labels]
+    ]
+    ax.add_artist(LabelPlacer(labels, np.sqrt(areas[:n_labels]) / 2, segments))
+    ax.update_datalim([xy.min(axis=0) - 0.5, xy.max(axis=0) + 0.5])
+    ax.margins(0.03)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    return ax
+
+
+def heatmap(
+    delta: Any, names: Iterable[Hashable] | None = None, *, max_features: int = 40, ax: Axes | None = None
+) -> Axes:
+    """Draw the rows and columns of Δ that have a non-zero entry, in their own order.
+
+    Parameters
+    ----------
+    delta : sparse or dense array of shape (p, p)
+        An estimate.
+    names : sequence of length p, optional
+        The features' names; by default ``x0``, ``x1``, ...
+    max_features : int, default 40
+        If more features are active, show those with the largest sums of ``|delta|``, and say so.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+    """
+    matrix = _square(delta)
+    labels = _names(names, matrix.shape[0])
+    if max_features < 1:
+        raise ValueError(f"max_features is {max_features}; it must be at least 1.")
+    strength = abs(matrix).sum(axis=0) + abs(matrix).sum(axis=1)
+    n_active = np.count_nonzero(strength)
+    shown = np.sort(np.argsort(-strength, kind="stable")[: min(n_active, max_features)])
+    side = float(np.clip(2.5 + 0.1 * len(shown), 3.5, 12))
+    ax = new_axes(ax, (side + 0.8, side))
+    if not n_active:
+        return say(ax, "Every entry is zero")
+
+    block = matrix[shown][:, shown].toarray()
+    limit = abs(matrix).max()
+    sns.heatmap(
+        block,
+        mask=block == 0,
+        cmap=sns.blend_palette([BLUE, "0.97", RED], as_cmap=True),
+        vmin=-limit,
+        vmax=limit,
+        square=True,
+        linewidths=0.4,
+        linecolor="0.88",
+        xticklabels=False,
+        yticklabels=False,
+        cbar_kws=dict(label="Entry of Δ", shrink=0.7),
+        ax=ax,
+    )
+    ticks, texts = np.arange(len(shown)) + 0.5, [str(name) for name in labels[shown]]
+    size = min(8, 0.7 * min(ax.bbox.size) * 72 / ax.figure.dpi / len(shown))
+    ax.set_xticks(ticks, texts, rotation=90, fontsize=size, parse_math=False)
+    ax.set_yticks(ticks, texts, rotation=0, fontsize=size, parse_math=False)
+    ax.tick_params(length=0)
+    for spine in ax.spines.values():
+        spine.set(visible=True, color="0.7")
+    if len(shown) < n_active:
+        ax.set_xlabel(f"The {len(shown)} strongest of {n_active:,} active features")
+    return ax

@@ -1,0 +1,1 @@
+"""What is done to samples before any model sees them: labels, transforms, imputation and resampling."""

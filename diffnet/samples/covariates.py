@@ -1,0 +1,32 @@
+"""Removing what covariates explain."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import listing
+from .scaling import within_groups
+from .transforms import standardised
+
+
+def regress_out(values: np.ndarray, second: np.ndarray, covariates: Any) -> np.ndarray:
+    """Remove covariates by least squares, with shared slopes and a mean for each group."""
+    table = pd.DataFrame(covariates).infer_objects()
+    design = pd.get_dummies(table, columns=table.select_dtypes(exclude="number").columns).to_numpy(
+        float, na_value=np.nan
+    )
+    if table.isna().any(axis=None) or not np.isfinite(design).all():
+        columns = table.columns[(table.isna() | table.isin([np.inf, -np.inf])).any()]
+        raise ValueError(f"covariates has missing or infinite values in {listing(columns)}. Fill them in.")
+    design, residuals = standardised(within_groups(design, second)), within_groups(values, second)
+    slopes, _, rank, _ = np.linalg.lstsq(design, residuals, rcond=1e-10)
+    if rank > len(values) - 4:
+        raise ValueError(f"covariates has {rank} independent columns for {len(values)} samples. Use fewer.")
+    adjusted = values - design @ slopes
+    for rows in (~second, second):
+        # Constant before, or explained in full: what the regression leaves there is no measurement.
+        before = np.abs(residuals[rows]).max(axis=0)
+        void = (before == 0) | (np.ptp(adjusted[rows], axis=0) <= 1e-10 * before)
+        adjusted[np.ix_(rows, void)] = 0
+    return adjusted

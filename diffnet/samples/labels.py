@@ -1,0 +1,50 @@
+"""Checks of what a user gives for each sample: its group, its donor, its covariates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import listing
+
+
+def check_rows(argument: str, table: Any, n: int, given: Any) -> None:
+    """Require one row for each sample of the table, in its order."""
+    if (shape := np.shape(given))[:1] != (n,):
+        raise ValueError(f"{argument} needs one row for each of the {n} samples of X; got shape {shape}.")
+    labelled = isinstance(table, pd.DataFrame) and isinstance(given, pd.Series | pd.DataFrame)
+    if labelled and not given.index.equals(table.index) and set(given.index) == set(table.index):
+        raise ValueError(f"{argument} has the rows of X in another order. Pass {argument}.loc[X.index].")
+
+
+def label_codes(argument: str, table: Any, n: int, labels: Any) -> tuple[np.ndarray, list[Any]]:
+    """Return a number for each sample's label, and the distinct labels in sorted order."""
+    if not isinstance(labels, pd.Series | pd.DataFrame):
+        labels = np.asarray(labels, dtype=object if isinstance(labels, list | tuple) else None)
+    check_rows(argument, table, n, labels)
+    if np.size(labels) != n:
+        raise ValueError(f"{argument} must be one column of labels; got shape {np.shape(labels)}.")
+    codes, distinct = pd.factorize(np.asarray(labels).ravel(), sort=True)
+    if (missing := np.flatnonzero(codes < 0)).size:
+        raise ValueError(
+            f"{argument} is missing at the rows {listing(missing)}. Label or remove those samples."
+        )
+    return codes, [label.item() if isinstance(label, np.generic) else label for label in distinct]
+
+
+def split_labels(table: Any, n: int, y: Any, reference: Any) -> tuple[tuple[Any, Any], np.ndarray]:
+    """Return the labels of group 1 and group 2, and a mask of the samples in group 2."""
+    if y is None:
+        raise ValueError("fit requires y to be passed, but the target y is None. Give each sample's group.")
+    codes, labels = label_codes("y", table, n, y)
+    if len(labels) != 2:
+        raise ValueError(
+            f"y must name two groups, but has {len(labels)} class(es): {listing(labels)}. Keep two of them."
+        )
+    if reference is not None and reference not in labels:
+        raise ValueError(f"reference must be one of the labels in y, {listing(labels)}; got {reference!r}.")
+    for label, size in zip(labels, np.bincount(codes), strict=True):
+        if size < 2:
+            raise ValueError(f"The group {label!r} of y has only 1 sample: a covariance needs 2.")
+    first = 0 if reference is None else labels.index(reference)
+    return (labels[first], labels[1 - first]), codes != first

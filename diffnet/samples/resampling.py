@@ -1,0 +1,75 @@
+"""Permutations, subsamples and folds that keep each donor whole, and the loop that runs them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, parallel
+from tqdm.auto import tqdm
+
+from .._checks import TooFewSamplesError
+from .._runtime import serial_blas
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs tasks on joblib's active backend. They carry their own random draws, so n_jobs cannot matter."""
+
+    n_jobs: int | None
+    progress: bool | str
+
+    def stream(
+        self, title: str, work: Callable[..., Any], shared: Any, tasks: Sequence[Any]
+    ) -> Iterator[Any]:
+        """Yield work(shared, task) in order, as the results arrive."""
+        streams = parallel.get_active_backend()[0].supports_return_generator
+        jobs = Parallel(self.n_jobs, return_as="generator" if streams else "list")
+        results = jobs(delayed(_serially)(work, shared, task) for task in tasks)
+        delay = 2 if self.progress == "auto" else 0
+        return iter(tqdm(results, title, len(tasks), leave=False, disable=not self.progress, delay=delay))
+
+
+def _serially(work: Callable[..., Any], shared: Any, task: Any) -> Any:
+    with serial_blas():  # BLAS rounds differently with the thread count, which differs between backends
+        return work(shared, task)
+
+
+class Donors:
+    """The samples of each donor, with donors sorted into strata by how many they have in each group."""
+
+    def __init__(self, donors: np.ndarray, second: np.ndarray):
+        self.second, second = second, second != second[0]  # draws must not depend on which group is the first
+        order = np.argsort(donors, kind="stable")
+        strata = defaultdict(list)
+        for rows in np.split(order, np.flatnonzero(np.diff(donors[order])) + 1):
+            strata[len(rows), int(second[rows].sum())].append(rows)
+        self.strata = {kind: np.array(members) for kind, members in sorted(strata.items())}
+
+    def permuted(self, rng: np.random.Generator) -> np.ndarray:
+        """Return new labels: shuffled within a donor who is in both groups, and between the other donors."""
+        labels, one_sided = self.second.copy(), defaultdict(list)
+        for (size, in_second), rows in self.strata.items():
+            if 0 < in_second < size:
+                labels[rows] = rng.permuted(self.second[rows], axis=1)
+            else:
+                one_sided[size].append(rows)
+        for rows in map(np.concatenate, one_sided.values()):  # equal sizes only, so that n1 and n2 stay
+            labels[rows] = rng.permutation(self.second[rows])
+        return labels
+
+    def folds(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Deal the donors out, stratum by stratum, and return each sample's fold."""
+        fold, loads = np.empty(len(self.second), int), np.zeros((count, 2))
+        for (size, in_second), rows in reversed(self.strata.items()):
+            share = np.array([size - in_second, in_second])
+            turns = np.argsort(loads @ share, kind="stable")[np.arange(len(rows)) % count]  # lightest first
+            fold[rng.permutation(rows)] = turns[:, None]
+            loads += np.bincount(turns, minlength=count)[:, None] * share
+        if loads.min() < 2:
+            raise TooFewSamplesError(
+                f"Splitting the samples in {count} leaves fewer than 2 of one group in a part. Use "
+                'criterion="permutation" without stability, or fix lam.'
+            )
+        return fold

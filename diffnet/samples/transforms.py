@@ -1,0 +1,97 @@
+"""Transformations of one group's samples: normal scores, standardising and rank correlations."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._checks import as_matrix
+from .._runtime import require_memory
+from ..model.covariance import NEGATIVE, safe_scale
+
+
+def normal_scores(x: Any, *, truncate: bool = False) -> Any:
+    """Replace each column by the normal quantiles of its ranks, standardised. Apply it to each group alone.
+
+    Parameters
+    ----------
+    x : array-like of shape (n, p)
+        One group. Ties get their average rank.
+    truncate : bool
+        False gives the shrunken scores Φ⁻¹(rank/(n + 1)). True gives Φ⁻¹(rank/n), with rank/n kept
+        1/(4·n^¼·√(π·log n)) away from 0 and 1 (Liu, Lafferty and Wasserman, 2009).
+
+    Returns
+    -------
+    ndarray or DataFrame
+        Like `x`, with mean 0 and variance 1 (divisor n), so that its covariance is a correlation matrix.
+        A constant column becomes 0.
+
+    Examples
+    --------
+    >>> normal_scores([[1.0], [1000.0], [2.0]]).round(2).ravel().tolist()
+    [-1.22, 1.22, 0.0]
+    """
+    values = as_matrix("x", x)
+    if (n := len(values)) < 2:
+        raise ValueError(f"x has too few samples ({n}): ranks need 2 rows.")
+    possible = np.arange(2, 2 * n + 1) / 2  # an average rank is a multiple of one half
+    margin = 1 / (4 * n**0.25 * np.sqrt(np.pi * np.log(n)))
+    shares = np.clip(possible / n, margin, 1 - margin) if truncate else possible / (n + 1)
+    quantiles = np.array(list(map(NormalDist().inv_cdf, shares.tolist())))  # SciPy's is slow to import
+    scores = standardised(quantiles[doubled_ranks(values) - 2])
+    return type(x)(scores, index=x.index, columns=x.columns) if hasattr(x, "iloc") else scores
+
+
+def doubled_ranks(values: np.ndarray) -> np.ndarray:
+    """Return twice the average ranks. Importing scipy.stats for this would double the start-up time."""
+    ranks = np.empty(values.shape[::-1], np.int64)
+    for column, out in zip(values.T, ranks, strict=True):
+        order = np.argsort(column)
+        ordered = column[order]
+        starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))  # of ties
+        out[order] = np.repeat(starts[:-1] + starts[1:] + 1, np.diff(starts))
+    return ranks.T
+
+
+def centred(values: np.ndarray) -> np.ndarray:
+    """Subtract each column's mean; a constant column becomes exactly zero."""
+    shifted = values - values[0]
+    shifted -= shifted.mean(axis=0)
+    return shifted
+
+
+def standardised(values: np.ndarray) -> np.ndarray:
+    """Give each column mean 0 and variance 1; a constant column becomes exactly zero."""
+    values = centred(values)
+    return values / safe_scale(values.var(axis=0))
+
+
+def rank_correlation(values: np.ndarray, kind: str) -> tuple[np.ndarray, float]:
+    """Estimate the correlations behind monotone transformations of Gaussians: 2·sin(πρ/6) or sin(πτ/2).
+
+    For "spearman", `values` must already be ranks. The estimate need not be positive semi-definite. If it
+    is not, its negative eigenvalues are set to zero and its diagonal restored; the lowest is returned too.
+    """
+    n, p = values.shape
+    require_memory(80.0 * p**2, f'covariance="{kind}" at p = {p:,}', '"nonparanormal" needs no p x p array.')
+    if kind == "spearman":
+        ranks = centred(values)
+        matrix = 2 * np.sin(np.pi / 6 * _unit_diagonal(ranks.T @ ranks))
+    else:
+        ranks, concordance = doubled_ranks(values).astype(np.float32, order="C"), np.zeros((p, p))
+        for gap in range(1, n):  # sums of fewer than 2²⁴ signs are exact in float32
+            signs = np.sign(ranks[gap:] - ranks[:-gap])
+            concordance += signs.T @ signs
+        matrix = np.sin(np.pi / 2 * _unit_diagonal(concordance))  # τ-b, which allows for ties
+    spectrum, vectors = linalg.eigh(matrix)
+    if spectrum[0] >= -NEGATIVE * spectrum[-1]:
+        return matrix, 0.0
+    root = vectors * np.sqrt(spectrum.clip(0)) * (matrix.diagonal() > 0)[:, None]
+    return _unit_diagonal(root @ root.T), float(spectrum[0])
+
+
+def _unit_diagonal(gram: np.ndarray) -> np.ndarray:
+    scale = safe_scale(gram.diagonal())
+    return gram / np.outer(scale, scale)

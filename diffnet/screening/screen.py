@@ -1,0 +1,145 @@
+"""Safe screening: find every entry whose pull |Gij|/wij exceeds a level, without computing all of G.
+
+Each screen bounds how far G has moved from a point where it is known, and evaluates in float64 only the
+entries that the bound cannot clear.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime import bands, in_parallel, kernel
+from ..model.covariance import safe_scale
+from ..model.factored import BAND, FactoredGradient
+from ..model.loss import Loss
+from ..model.penalty import Penalty
+from .pulls import Pulls
+from .stored import StoredScreen
+from .tiled import tiled_pass
+
+NO_DIFFERENCE = 1e-13  # of the largest variance: what rounding leaves between two equal covariances
+NEARLY = 0.999  # a float32 bound is rarely further than this above its pull
+DRIFT_PRODUCTS = 16  # bounding the drift costs about this many products with M, for each feature
+POOL_DEPTH = 0.5  # a pass keeps the pulls above this share of the level, to serve the next values of λ
+POOL_PER_FEATURE, POOL_PER_NONZERO = 50, 4  # its size: linear in p, with room for the support's neighbours
+MOST_HOT = 0.4  # with a larger share of hot features, their block costs about as much as a pass
+SINGLE_ENTRY_COST = 200  # an entry evaluated alone in float64 costs as much as this many in a tile
+
+
+class Drift(NamedTuple):
+    """For each feature: ‖zi‖, how far its row of the right factor has moved, and whether it is hot."""
+
+    lengths: np.ndarray
+    distances: np.ndarray
+    hot: np.ndarray
+
+
+class Screen:
+    """Answers from the stored covariances while that is cheap, and from tiled passes otherwise."""
+
+    def __init__(self, loss: Loss, penalty: Penalty):
+        self.loss, self.inverse_weights = loss, penalty.inverse_weights
+        self.most_inverse_weight = penalty.most_inverse_weight
+        self.stored = StoredScreen(loss, penalty) if loss.stored else None
+        self.reference: sparse.csr_array | None = None  # the Δ of the last pass, whose findings are `pool`
+        self.pool: Pulls
+
+    def lambda_max(self, start: sparse.csr_array | None = None) -> float:
+        """Return the smallest λ at which no penalised entry leaves zero; `start` fits the other entries."""
+        loss = self.loss
+        largest = self._largest(loss.zero if start is None else start)
+        rounding = NO_DIFFERENCE * max(loss.first.variances.max(), loss.second.variances.max())
+        return largest if largest > rounding * self.most_inverse_weight else 0.0
+
+    def _largest(self, delta: sparse.csr_array) -> float:
+        if self.stored and not delta.nnz:
+            return self.stored.largest_at_zero
+        self._fill_pool(FactoredGradient(self.loss, delta), 0.0)
+        for level in (NEARLY * self.pool.values.max(initial=0), 0.0):  # rounding may fool the first
+            if (found := self.above(delta, level)).values.size:
+                return float(found.values.max())
+        return 0.0
+
+    def above(self, delta: sparse.csr_array, level: float, rough: float = 0.0) -> Pulls:
+        """Return the entries whose pull is above `level`; if they are too many, the highest and a floor.
+
+        Entries of the support may be missing or wrong: the caller knows their gradient. Pulls up to
+        `rough` may be a little too high.
+        """
+        if self.stored and (found := self.stored.above(delta, level, rough)):
+            return found
+        self.stored, gradient = None, FactoredGradient(self.loss, delta)
+        if self.loss.stacked.size > DRIFT_PRODUCTS * gradient.cost:  # a pass takes O(pn) for each feature
+            if found := self._since_last_pass(gradient, level):
+                return found
+            self._fill_pool(gradient, POOL_DEPTH * level)
+            if found := self._since_last_pass(gradient, level):
+                return found
+        return self._pass(gradient, level)
+
+    def _pass(
+        self, gradient: FactoredGradient, floor: float, nodes: np.ndarray | None = None, exact: bool = True
+    ) -> Pulls:
+        capacity = POOL_PER_FEATURE * self.loss.size + POOL_PER_NONZERO * gradient.delta.nnz
+        return tiled_pass(gradient, self.inverse_weights, floor, capacity, nodes, exact)
+
+    def _fill_pool(self, gradient: FactoredGradient, floor: float) -> None:
+        self.pool = self._pass(gradient, floor, exact=False)
+        self.reference = gradient.delta
+
+    def _since_last_pass(self, gradient: FactoredGradient, level: float) -> Pulls | None:
+        """Answer `above` from the last pass; None if a new pass would be cheaper.
+
+        Since that pass Gij has moved by zi · δrj, so by at most ‖zi‖·‖δrj‖, and under the symmetric loss
+        by at most ‖zj‖·‖δri‖ too. A node is *hot* if that could lift an entry that the pool does not hold.
+        """
+        if self.reference is None or self.pool.floor > level:
+            return None
+        loss, pool = self.loss, self.pool
+        change = FactoredGradient(loss, gradient.delta - self.reference, linear=False)
+        if not change.delta.nnz:
+            return self._evaluate(gradient, pool.above(level), level)
+        lengths = np.sqrt(loss.first.variances + loss.second.variances)
+        width = loss.stacked.shape[1]
+        drift = np.concatenate(
+            in_parallel(lambda band: _norms(change.right(band)[:, :width]), bands(loss.size, BAND))
+        )
+        if change.ridge:  # its second term moves Gij by δli · zj, at most `spread`·‖zi‖·‖zj‖
+            spread = _norms(change.left[:, width:]) / safe_scale(lengths**2)
+            drift += spread.max() * lengths
+        hot = pool.floor + drift * lengths.max() * self.most_inverse_weight > level
+        if hot.mean() > MOST_HOT:
+            return None
+        near = _near(pool, Drift(lengths, drift, hot), self.inverse_weights, loss.symmetric, level)
+        if np.count_nonzero(near) > loss.size**2 / SINGLE_ENTRY_COST:
+            return None
+        block = self._pass(gradient, level, np.flatnonzero(hot))
+        return Pulls.join([self._evaluate(gradient, pool.select(near), level), block], block.floor)
+
+    def _evaluate(self, gradient: FactoredGradient, suspects: Pulls, level: float) -> Pulls:
+        return suspects.renewed(
+            gradient.entries(suspects.rows, suspects.columns), self.inverse_weights
+        ).above(level)
+
+
+def _norms(matrix: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+
+
+@kernel
+def _near(
+    pool: Pulls, drift: Drift, inverse_weights: np.ndarray, symmetric: bool, level: float
+) -> np.ndarray:
+    """Mark the pool's entries, outside the hot block, that may have risen above `level`."""
+    (rows, columns, pulls, _), (lengths, distances, hot) = pool, drift
+    near = np.zeros(len(rows), np.bool_)
+    for a in range(len(rows)):
+        i, j = rows[a], columns[a]
+        bound = lengths[i] * distances[j]
+        if symmetric:
+            bound = min(bound, lengths[j] * distances[i])
+        if inverse_weights.size:
+            bound *= inverse_weights[i, j]
+        near[a] = pulls[a] + bound > level and not (hot[j] and (hot[i] or not symmetric))
+    return near

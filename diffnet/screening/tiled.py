@@ -1,0 +1,121 @@
+"""One pass over the gradient, tile by tile, that keeps its largest entries."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime import bands, in_parallel, kernel
+from ..model.factored import FactoredGradient
+from ..model.products import row_products
+from .pulls import Pulls
+
+TILE = 512  # features on a side: a float32 tile and its factors stay in the processor's cache
+NARROW_TILE, NARROW_UP_TO = 160, 4096  # fewer columns are cut finer, so that every thread gets some
+MOST_PARTS = 256  # lists kept apart before they are merged, as each arrival counts them all
+
+
+class Side(NamedTuple):
+    """The features along one side of a tile, and the lengths that their rows of the factor had."""
+
+    features: np.ndarray
+    lengths: np.ndarray
+
+
+def tiled_pass(
+    gradient: FactoredGradient,
+    inverse_weights: np.ndarray,
+    floor: float,
+    capacity: int,
+    nodes: np.ndarray | None = None,
+    exact: bool = True,
+) -> Pulls:
+    """Return the pulls above `floor`, the `capacity` highest at most; unless `exact`, upper bounds on them.
+
+    Tiles are multiplied in float32, and what they cannot clear is redone in float64.
+    `nodes` limits the columns, and under the symmetric loss the rows too. The factors' rows are scaled to
+    length one, so float32 cannot overflow and each product is off by at most `error`, whatever the units.
+    """
+    symmetric, features = gradient.loss.symmetric, np.arange(gradient.loss.size)
+    columns = features if nodes is None else nodes
+    rows = columns if symmetric else features
+    left, left_norms = _unit_rows(gradient.left if len(rows) == len(features) else gradient.left[rows])
+    error = (left.shape[1] + 4) * float(np.finfo(np.float32).eps)
+    kept, lock = [Pulls(features[:0], features[:0], np.empty(0), floor)], threading.Lock()
+
+    def scan(band: slice) -> None:
+        precise = gradient.right(columns[band])
+        right, right_norms = _unit_rows(precise)
+        for tile in bands(band.stop if symmetric else len(rows), TILE):
+            bar = kept[0].floor
+            i, j, values = _collect(
+                tile=left[tile] @ right.T,
+                error=error,
+                down=Side(rows[tile], left_norms[tile]),
+                across=Side(columns[band], right_norms),
+                inverse_weights=inverse_weights,
+                symmetric=symmetric,
+                floor=bar,
+            )
+            if not len(values):
+                continue
+            found = Pulls(i, columns[band][j], values, bar)
+            if exact:
+                found = found.renewed(row_products(gradient.left, precise, i, j), inverse_weights).above(bar)
+            with lock:
+                kept.append(found)
+                if sum(len(part.values) for part in kept) > 2 * capacity or len(kept) > MOST_PARTS:
+                    kept[:] = [Pulls.join(kept, kept[0].floor).highest(capacity)]
+
+    width = TILE if len(columns) > NARROW_UP_TO else NARROW_TILE
+    in_parallel(scan, bands(len(columns), width)[::-1])  # longest first
+    return Pulls.join(kept, kept[0].floor).highest(capacity)
+
+
+@kernel
+def _unit_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows in float32 with length one, and the lengths that they had."""
+    units, lengths = np.empty(matrix.shape, np.float32), np.empty(len(matrix))
+    for i in range(len(matrix)):
+        row, total = matrix[i], 0.0
+        for k in range(len(row)):
+            total += row[k] ** 2
+        lengths[i] = np.sqrt(total)
+        scale = 1 / lengths[i] if total else 0.0
+        for k in range(len(row)):
+            units[i, k] = row[k] * scale
+    return units, lengths
+
+
+@kernel
+def _collect(
+    tile: np.ndarray,
+    error: float,
+    down: Side,
+    across: Side,
+    inverse_weights: np.ndarray,
+    symmetric: bool,
+    floor: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the row, place in `across` and value wherever (|tile| + error)·‖left‖·‖right‖/w > floor."""
+    (rows, left_norms), (columns, right_norms) = down, across
+    width, count = len(columns), 0
+    found_rows, places, values = (
+        np.empty(tile.size, np.int64),
+        np.empty(tile.size, np.int64),
+        np.empty(tile.size),
+    )
+    pulls = np.empty(width)
+    for a in range(len(rows)):
+        line, length, hits = tile[a], left_norms[a], 0
+        for b in range(width):
+            pulls[b] = (abs(line[b]) + error) * right_norms[b] * length
+        for b in range(width if inverse_weights.size else 0):
+            pulls[b] *= inverse_weights[rows[a], columns[b]]
+        for b in range(width):  # a count vectorises, and usually spares the loop below
+            hits += pulls[b] > floor
+        for b in range(width if hits else 0):
+            if pulls[b] > floor and (rows[a] <= columns[b] or not symmetric):
+                found_rows[count], places[count], values[count] = rows[a], b, pulls[b]
+                count += 1
+    return found_rows[:count].copy(), places[:count].copy(), values[:count].copy()

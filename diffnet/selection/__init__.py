@@ -1,0 +1,1 @@
+"""Choosing λ: by permutation, cross-validation, stability or an information criterion."""

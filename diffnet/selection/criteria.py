@@ -1,0 +1,91 @@
+"""AIC, BIC and EBIC on a path, as the paper's authors define them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import check_count, check_number, check_option
+from .._runtime import bands, in_parallel
+from ..model.factored import FactoredGradient
+from ..model.loss import Loss
+from ..model.problem import Problem
+from ..tracer import Path
+
+INFORMATION_CRITERIA = ("aic", "bic", "ebic")
+BAND = 128  # rows of the gradient that a thread holds at a time
+NORMS = ("max", "frobenius")
+
+
+def information_criterion(
+    x1: Any,
+    x2: Any,
+    path: Path,
+    criterion: str = "bic",
+    *,
+    norm: str = "max",
+    gamma: float = 0.5,
+    ridge: float = 0.0,
+    n_samples: int | None = None,
+) -> np.ndarray:
+    """Return (n1 + n2)·‖S1ΔS2 - (S1 - S2)‖ + k·df for each solution of a path; lower is better.
+
+    df counts the non-zeros on and above the diagonal. The value depends on the data's units, so scale the
+    columns first. No p x p array is formed when p > n.
+
+    Parameters
+    ----------
+    x1, x2 : array-like
+        What the path was solved on.
+    path : Path
+        From `solve_path` or `dantzig_path`.
+    criterion : {"aic", "bic", "ebic"}
+        k is 2, log(n1 + n2), or log(n1 + n2) + 2·gamma·log p.
+    norm : {"max", "frobenius"}
+        The norm, which is not squared.
+    gamma : float
+        EBIC's parameter.
+    ridge : float
+        As for `solve_path`.
+    n_samples : int, optional
+        n1 + n2. Giving it says that `x1` and `x2` are precomputed covariances.
+
+    Returns
+    -------
+    ndarray
+        Infinite where a solution did not converge, so that `argmin` passes over it.
+    """
+    check_option("criterion", criterion, INFORMATION_CRITERIA)
+    check_option("norm", norm, NORMS)
+    check_number("gamma", gamma, zero=True)
+    if n_samples is not None:
+        check_count("n_samples", n_samples, 4)
+    problem = Problem.from_input(x1, x2, ridge=ridge, precomputed=n_samples is not None)
+    deltas = [problem.checked_delta(delta) for delta in path.deltas]
+    values = criterion_values(problem.loss, deltas, n_samples or len(x1) + len(x2), criterion, norm, gamma)
+    return np.where(path.converged, values, np.inf)
+
+
+def criterion_values(
+    loss: Loss, deltas: Sequence[sparse.csr_array], n: int, criterion: str, norm: str, gamma: float = 0.5
+) -> np.ndarray:
+    """Return `information_criterion` for checked input."""
+    price = {"aic": 2, "bic": np.log(n), "ebic": np.log(n) + 2 * gamma * np.log(loss.size)}[criterion]
+    asymmetric = Loss(loss.first, loss.second, symmetric=False)
+    return np.array(
+        [n * _misfit(asymmetric, delta, norm) + price * sparse.triu(delta).nnz for delta in deltas]
+    )
+
+
+def _misfit(loss: Loss, delta: sparse.csr_array, norm: str) -> float:
+    gradient, transposed = FactoredGradient(loss, delta), delta.T.tocsr()
+
+    def measure(columns: slice) -> float:
+        block = gradient.right(columns) @ gradient.left.T
+        if gradient.ridge:
+            block += gradient.ridge**2 * transposed[columns].toarray()
+        return max(block.max(), -block.min()) if norm == "max" else np.vdot(block, block)
+
+    parts = in_parallel(measure, bands(loss.size, BAND))
+    return float(max(parts) if norm == "max" else np.sqrt(sum(parts)))

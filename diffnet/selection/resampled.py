@@ -1,0 +1,57 @@
+"""The paths of folds and half-samples, as tasks that any joblib worker can run."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..network import symmetrise
+from ..solvers import CoordinateDescent
+from ..solvers.base import Settings
+from ..tracer import Tracer
+from .study import Study
+
+STEP = 0.95  # between values of λ, where a path only leads to its last one: warm starts stay close
+
+Resampled = tuple[Any, list[int], bool]  # a result, the columns left out, and whether every λ converged
+
+
+def network_of(study: Study, delta: sparse.csr_array) -> sparse.csr_array:
+    """Return a solution as the symmetric matrix that is reported."""
+    return delta if study.symmetric else symmetrise(delta)
+
+
+def descent(lambda_max: float, lam: float) -> np.ndarray:
+    """Return a grid from λmax down to λ."""
+    if lam >= lambda_max or not lam:
+        return np.array([max(lam, lambda_max)])
+    return np.geomspace(lambda_max, lam, int(np.log(lam / lambda_max) / np.log(STEP)) + 2)
+
+
+def held_out_losses(shared: tuple[Study, Settings], task: tuple[np.ndarray, list[float]]) -> Resampled:
+    """Return the loss on the samples left out of the fit, for each λ; NaN where there is no solution."""
+    (study, settings), (training, lambdas) = shared, task
+    tracer, held_out = (
+        Tracer(study.problem(training), CoordinateDescent, settings),
+        study.problem(~training).loss,
+    )
+    tracer.extend(lambdas)
+    losses = np.full(len(lambdas), np.nan)
+    for k, solution in enumerate(tracer.solutions):
+        losses[k] = held_out.value(solution.delta) if solution.converged else np.nan
+    return losses, [*tracer.problem.loss.left_out, *held_out.left_out], _all_converged(tracer)
+
+
+def selected_edges(shared: tuple[Study, Settings], task: tuple[np.ndarray, float]) -> Resampled:
+    """Solve a subsample down to the λ given, or as far as it goes. Return the edges there, and that λ."""
+    (study, settings), (chosen, lam) = shared, task
+    tracer = Tracer(study.problem(chosen), CoordinateDescent, settings)
+    tracer.extend(descent(tracer.lambda_max(), lam))
+    last = max(k for k, solution in enumerate(tracer.solutions) if solution.converged)
+    rows, columns = sparse.triu(network_of(study, tracer.solutions[last].delta), 1).nonzero()
+    edges = list(zip(rows.tolist(), columns.tolist(), strict=True))
+    return (edges, tracer.lambdas[last]), list(tracer.problem.loss.left_out), _all_converged(tracer)
+
+
+def _all_converged(tracer: Tracer) -> bool:
+    return all(solution.converged for solution in tracer.solutions)

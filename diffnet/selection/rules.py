@@ -1,0 +1,217 @@
+"""The rules that choose λ."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import ConvergenceWarning, warn, warn_of_constants
+from ..samples.resampling import Donors, Runner
+from ..solvers import CoordinateDescent
+from ..solvers.base import Settings, UnboundedError, count_edges
+from ..tracer import Tracer
+from .criteria import criterion_values
+from .permutation import null_maxima
+from .resampled import STEP, descent, held_out_losses, network_of, selected_edges
+from .study import Study
+
+FLOOR = 1e-4  # no search goes below this share of λmax
+FOLDS = 5  # the usual choice
+NEAREST = 1.00001  # bisection ends when its two values of λ are this close: their edges enter together
+TIE = 1e-5  # float32 must not break a tie in favour of an edge
+STABLE = 0.75  # the selection frequency that makes an edge stable
+
+Frequencies = dict[tuple[int, int], float]
+
+
+@dataclass
+class Choice:
+    """A solution of the path, and what the rule found on the way."""
+
+    index: int
+    rule: str
+    why_empty: str
+    criterion: np.ndarray | None = None  # its value at each λ, if the rule has one
+    pvalue: float | None = None
+    frequency: Frequencies | None = None
+
+
+class Selector:
+    """Traces the path of a study as far as a rule needs."""
+
+    def __init__(self, study: Study, settings: Settings, rng: np.random.Generator, runner: Runner):
+        self.study, self.settings, self.rng, self.runner = study, settings, rng, runner
+        self.tracer = Tracer(study.problem(), CoordinateDescent, settings)
+        self.lambda_max = self.tracer.lambda_max()
+
+    def fixed(self, lam: float) -> Choice:
+        """Use the λ given, or refuse."""
+        self.tracer.extend(descent(self.lambda_max, lam))
+        if self.tracer.stop_reason != "completed" or not self.tracer.solutions[-1].converged:
+            raise ValueError(f"lam={lam:g} cannot be used. {' '.join(self.tracer.troubles())}")
+        return Choice(len(self.tracer.lambdas) - 1, "as given", "λ is too large; try a smaller one")
+
+    def by_permutation(self, count: int, alpha: float) -> Choice:
+        """Test for any difference, and if there is one, stop where noise would start to give edges."""
+        maxima = null_maxima(self.study, self.tracer.problem.loss.left_out, count, self.rng, self.runner)
+        maxima *= 1 + TIE
+        pvalue = (1 + np.count_nonzero(maxima[:, 0] >= self.lambda_max)) / (1 + count)
+        overall, off_diagonal = np.sort(maxima, axis=0)[-int(alpha * (count + 1) + 1e-9)]
+        reason = f"the groups differ (p = {pvalue:.3g}), but no single edge stands out from noise"
+        if pvalue > alpha:
+            reason = f"the test finds no difference between the groups (p = {pvalue:.3g}, above {alpha:g})"
+        index = self._approach(off_diagonal if pvalue <= alpha else overall)
+        return Choice(index, f"by {count} permutations", reason, pvalue=float(pvalue))
+
+    def by_edge_count(self, wanted: int) -> Choice:
+        """Find the most edges that do not exceed the number wanted, by bisection."""
+        tracer, too_small = self.tracer, 0.0
+        tracer.extend([self.lambda_max])
+        while (found := count_edges(network_of(self.study, tracer.solutions[-1].delta))) < wanted:
+            last = tracer.lambdas[-1]
+            if tracer.stop_reason != "completed" or last <= max(FLOOR * self.lambda_max, NEAREST * too_small):
+                warn(f"The path has {found} edges at its nearest to n_edges={wanted}.", ConvergenceWarning)
+                break
+            tracer.extend([np.sqrt(last * too_small) if too_small else STEP * last])
+            if count_edges(network_of(self.study, tracer.solutions[-1].delta)) > wanted:
+                too_small = tracer.lambdas[-1]
+                tracer.retract()
+        return Choice(self._last_converged(), f"for {wanted} edges", f"no λ gives 1 to {wanted} edges")
+
+    def by_information(self, grid: np.ndarray, criterion: str, norm: str) -> Choice:
+        """Minimise AIC, BIC or EBIC."""
+        loss, n, known = self.tracer.problem.loss, len(self.study.second), []  # type: ignore[var-annotated]
+
+        def evaluate() -> np.ndarray:
+            deltas = [solution.delta for solution in self.tracer.solutions[len(known) :]]
+            known.extend(criterion_values(loss, deltas, n, criterion, norm))
+            return np.array(known)
+
+        values, name = self._search(grid, evaluate), criterion.upper()
+        reason = f"no edge improves the fit by enough for {name}"
+        return Choice(int(np.argmin(values)), f"by {name} in the {norm} norm", reason, values)
+
+    def by_cross_validation(self, grid: np.ndarray) -> Choice:
+        """Take the largest λ whose held-out loss is within one standard error of the least."""
+        second, errors = self.study.second, np.empty(0)
+        count = int(np.clip(min(second.sum(), (~second).sum()) // 2, 2, FOLDS))
+        fold = Donors(self.study.donors, second).folds(count, self.rng)
+
+        def evaluate() -> np.ndarray:
+            nonlocal errors
+            tasks = [(fold != k, self.tracer.lambdas) for k in range(count)]
+            losses = np.array(list(self._resample("folds", held_out_losses, tasks, self.settings)))
+            errors = losses.std(axis=0, ddof=1) / np.sqrt(count)
+            return np.nan_to_num(losses.mean(axis=0), nan=np.inf)  # a λ counts only if every fold solved it
+
+        values = self._search(grid, evaluate)
+        best = np.argmin(values)
+        index = int(np.argmax(values <= values[best] + errors[best]))
+        reason = "no edge lowers the held-out loss by a standard error"
+        return Choice(index, f"by {count}-fold cross-validation", reason, values)
+
+    def by_stability(self, count: int) -> Choice:
+        """Stability selection (Meinshausen and Bühlmann, 2010), set for at most one false edge on average."""
+        p = self.tracer.problem.loss.size
+        most = max(int(np.sqrt((2 * STABLE - 1) * p * (p - 1) / 2)), 1)
+        frequency, ends = self._subsample(count, FLOOR * self.lambda_max, most)
+        reason = f"no edge is selected in {STABLE:.0%} of the half-samples"
+        index = self._approach(float(np.median(ends)))
+        return Choice(index, f"by stability selection on {count} half-samples", reason, frequency=frequency)
+
+    def final_estimate(self, choice: Choice, refit: bool) -> sparse.csr_array:
+        """Return the chosen solution, solved again without its unstable edges, or unpenalised."""
+        lam, solved = self.tracer.lambdas[choice.index], self.tracer.solutions[choice.index].delta
+        delta = network_of(self.study, solved)
+        if choice.frequency is not None:
+            stable = [edge for edge, share in choice.frequency.items() if share >= STABLE]
+            entries = [
+                *stable,
+                *((j, i) for i, j in stable),
+                *((i, i) for i in delta.diagonal().nonzero()[0]),
+            ]
+            delta = self._solve_on(np.array(entries, int).reshape(-1, 2).T, lam, solved)
+        return self._solve_on(np.array(delta.nonzero()), 0.0, None) if refit else delta
+
+    def _solve_on(self, entries: np.ndarray, lam: float, anchor: sparse.csr_array | None) -> sparse.csr_array:
+        solver = CoordinateDescent(self.tracer.problem, self.settings)
+        solver.active.include(*entries)
+        with suppress(UnboundedError):
+            if (solution := solver.solve_within(lam, anchor)).converged:
+                return network_of(self.study, solution.delta)
+        raise ValueError(
+            "Fitting the chosen entries again (for refit or stability) reaches no minimum. Add a ridge, "
+            "raise max_iter, or use a larger λ."
+        )
+
+    def frequencies(self, count: int, lam: float, n_edges: int) -> Frequencies:
+        """Return the share of half-samples that select each edge, for a network of `n_edges` edges at λ."""
+        # Half the samples are noisier, and at the same λ may select nearly anything, or have no minimum.
+        return self._subsample(count, lam, 2 * n_edges + 10)[0] if n_edges else {}
+
+    def _subsample(self, count: int, lam: float, most_edges: int) -> tuple[Frequencies, np.ndarray]:
+        settings = replace(self.settings, max_edges=min(most_edges, self.settings.max_edges))
+        donors = Donors(self.study.donors, self.study.second)
+        splits = [donors.folds(2, self.rng) for _ in range(-(-count // 2))]
+        tasks = [(split == half, lam) for split in splits for half in (0, 1)][:count]
+        frequency, ends = Counter[tuple[int, int]](), []
+        for edges, end in self._resample("half-samples", selected_edges, tasks, settings):
+            frequency.update(edges)
+            ends.append(end)
+        return {edge: hits / count for edge, hits in frequency.items()}, np.array(ends)
+
+    def _resample(
+        self, title: str, work: Callable[..., Any], tasks: list[Any], settings: Settings
+    ) -> Iterator[Any]:
+        """Yield each task's result, and afterwards warn of the columns and solutions that some left out."""
+        constant: set[int] = set()
+        failures = 0
+        for result, left_out, converged in self.runner.stream(title, work, (self.study, settings), tasks):
+            constant.update(left_out)
+            failures += not converged
+            yield result
+        if failures:
+            warn(
+                f"In {failures} of {len(tasks)} {title}, some solutions did not converge and were not used. "
+                "Raise max_iter, or add a ridge.",
+                ConvergenceWarning,
+            )
+        own = self.tracer.problem.loss.left_out
+        warn_of_constants(
+            np.setdiff1d(sorted(constant), own).astype(int), self.study.names, f" in some {title}"
+        )
+
+    def _approach(self, lam: float) -> int:
+        """Solve down to λ, or as near as a certified solution exists."""
+        self.tracer.extend(descent(self.lambda_max, max(lam, FLOOR * self.lambda_max)))
+        return self._last_converged()
+
+    def _last_converged(self) -> int:
+        self.tracer.warn_of_trouble()
+        return max(k for k, solution in enumerate(self.tracer.solutions) if solution.converged)
+
+    def _search(self, grid: np.ndarray, evaluate: Callable[[], np.ndarray]) -> np.ndarray:
+        """Evaluate a criterion along the path, and lengthen it for as long as the best value is its last."""
+        tracer, step = self.tracer, grid[1] if len(grid) > 1 and grid[1] < 1 else STEP
+        lambdas = self.lambda_max * grid if self.lambda_max else np.zeros(1)
+        while True:
+            tracer.extend(lambdas)
+            values = np.where([solution.converged for solution in tracer.solutions], evaluate(), np.inf)
+            if np.isinf(values).all():
+                raise ValueError("No λ has a solution in every fold. Add a ridge, or use another criterion.")
+            best = np.argmin(values)
+            if np.isfinite(values[best + 1 :]).any() or not self.lambda_max:
+                return values
+            if (
+                best < len(values) - 1
+                or tracer.stop_reason != "completed"
+                or lambdas[-1] < FLOOR * self.lambda_max
+            ):
+                message = f"The best λ, {tracer.lambdas[best]:.4g}, is the smallest that could be scored."
+                warn(" ".join([message, *tracer.troubles()]), ConvergenceWarning)
+                return values
+            lambdas = lambdas[-1] * step ** np.arange(1, max(len(grid) // 3, 2) + 1)

@@ -1,0 +1,72 @@
+"""Two labelled groups of samples, adjusted and scaled, from which problems are built for any subset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import DataWarning, warn, warn_of_constants
+from ..model.covariance import Covariance
+from ..model.loss import Loss
+from ..model.penalty import Penalty
+from ..model.problem import Problem, check_variances
+from ..samples.transforms import doubled_ranks, normal_scores, rank_correlation, standardised
+
+COVARIANCES = (
+    *("scaled", "empirical", "correlation"),
+    *("nonparanormal", "nonparanormal-truncated", "spearman", "kendall"),
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    """The samples and the model. It is small enough to send to other processes."""
+
+    values: np.ndarray
+    second: np.ndarray  # marks the samples of group 2
+    donors: np.ndarray  # an integer for each sample; all different if the samples are independent
+    names: list[str] | None
+    covariance: str
+    symmetric: bool
+    penalty: str
+    ridge: float
+
+    def transformed(self, rows: np.ndarray) -> np.ndarray:
+        """Return some samples of one group, without the marginal features that the covariance ignores."""
+        values = self.values[rows]
+        if self.covariance.startswith("nonparanormal"):
+            return normal_scores(values, truncate=self.covariance.endswith("truncated"))
+        if self.covariance in ("correlation", "spearman"):
+            return standardised(doubled_ranks(values) * 1.0 if self.covariance == "spearman" else values)
+        return values
+
+    def loss(self, groups: list[np.ndarray], report: bool = False) -> Loss:
+        """Return the loss for two groups of transformed samples."""
+        covariances = []
+        for number, samples in enumerate(groups, 1):
+            if self.covariance in ("spearman", "kendall"):
+                matrix, lowest = rank_correlation(samples, self.covariance)
+                if lowest and report:
+                    warn(
+                        f"Group {number}'s {self.covariance} matrix was indefinite (down to {lowest:.2g}), "
+                        "and was repaired: its negative eigenvalues were set to 0, and its diagonal to 1.",
+                        DataWarning,
+                    )
+                covariances.append(Covariance(matrix=matrix, ridge=self.ridge))
+            else:
+                plain = self.covariance in ("scaled", "empirical")
+                covariances.append(
+                    Covariance.from_data(samples if plain else standardised(samples), self.ridge)
+                )
+        return Loss(covariances[0], covariances[1], self.symmetric)
+
+    def problem(self, chosen: np.ndarray | None = None) -> Problem:
+        """Return the problem on the samples marked in `chosen`; by default on all, with warnings."""
+        groups = [
+            self.transformed(rows if chosen is None else rows & chosen)
+            for rows in (~self.second, self.second)
+        ]
+        loss = self.loss(groups, report=chosen is None)
+        if chosen is None:
+            check_variances([loss.first, loss.second], self.names)
+            warn_of_constants(loss.left_out, self.names)
+        return Problem(loss, Penalty(self.penalty, None), self.names)

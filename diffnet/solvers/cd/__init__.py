@@ -1,0 +1,1 @@
+"""The default solver: coordinate descent and Newton steps on a working set of entries."""

@@ -1,0 +1,183 @@
+"""A working set's Hessian: stored while the set is small, and applied through the factors beyond that.
+
+Both kinds multiply (`times`) and solve on a support (`solve`). `direct` says that solves are cheap
+enough to repeat for single changes of sign.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._runtime import bands, in_parallel, kernel
+from ...model.factored import FactoredGradient
+from ...model.loss import Loss
+from ...model.products import row_products
+from .cholesky import DAMPING, Cholesky
+from .entries import assemble, entry_values
+
+BAND = 128  # new rows of the Hessian in one task
+THREADED_ENTRIES = 1000  # with fewer, waking a thread costs more than filling the rows
+NEWTON_READS = 15  # how often a Newton step reads the Hessian or its factor; a sweep does so once
+FACTOR_SPEED = 16  # BLAS does this many of a factorisation's cubed operations while a sweep reads one value
+CG_TOLERANCE = 1e-3  # the signs may still change, so a closer solve would be wasted
+
+Pair = tuple[np.ndarray, np.ndarray]
+
+
+class ExplicitHessian:
+    """Coordinate descent and Cholesky solves."""
+
+    direct = True
+
+    def __init__(self, loss: Loss):
+        self.loss, self.factor = loss, Cholesky()
+        self.packed = self.diagonal = np.empty(0)  # the lower triangle row after row, so it grows at its end
+
+    def extend(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        """Take in the entries that were appended to the working set."""
+        known, ends = len(self.diagonal), np.cumsum(np.arange(len(rows) + 1))
+        if ends[-1] > len(self.packed):
+            filled, self.packed = self.packed[: ends[known]], np.empty(3 * ends[-1])
+            self.packed[: len(filled)] = filled
+        self._fill_from(known, rows, columns)
+        self.diagonal = self.packed[ends[1:] - 1]
+
+    def _fill_from(self, start: int, rows: np.ndarray, columns: np.ndarray) -> None:
+        loss = self.loss
+        known: Any = rows, columns
+        if not loss.stored:  # only the blocks of S1 and S2 that these entries touch are formed
+            nodes, known = np.unique(known, return_inverse=True)
+
+        def fill(band: slice) -> None:
+            new: Any = rows[start:][band], columns[start:][band]
+            if loss.stored:
+                blocks = loss.matrices
+            else:
+                new_nodes, new = np.unique(new, return_inverse=True)
+                blocks = loss.first.block(new_nodes, nodes), loss.second.block(new_nodes, nodes)
+            _fill(self.packed, start + band.start, blocks, tuple(new), tuple(known), loss.symmetric)
+
+        in_parallel(fill, bands(len(rows) - start, BAND), len(rows) > THREADED_ENTRIES)
+
+    def times(self, vector: np.ndarray) -> np.ndarray:
+        """Return H @ vector."""
+        return _times(self.packed, vector)
+
+    def sweeps(
+        self, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int
+    ) -> int:
+        """Sweep in place for as long as that looks cheaper than a Newton step, and count the sweeps."""
+        extension = max(int(np.count_nonzero(masses)) ** 3 - len(self.factor.members) ** 3, 0)
+        price = NEWTON_READS + extension / (FACTOR_SPEED * len(masses) ** 2)
+        return _sweeps(self.packed, masses, slope, thresholds, tol, most, price)
+
+    def solve(self, support: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
+        """Solve H z = target on the support, to rounding."""
+        return self.factor.solve(self.packed, support, target)
+
+
+class ImplicitHessian:
+    """Products in O(pn²) with no storage, and conjugate gradients scaled by the diagonal."""
+
+    direct = False
+
+    def __init__(self, loss: Loss, rows: np.ndarray, columns: np.ndarray):
+        self.loss, self.rows, self.columns = loss, rows, columns
+        self.diagonal = _diagonal(loss, rows, columns)
+        self.inverse = np.divide(1, self.diagonal, out=np.zeros(len(rows)), where=self.diagonal > 0)
+
+    def times(self, vector: np.ndarray) -> np.ndarray:
+        """Return H @ vector."""
+        delta = assemble(self.loss, self.rows, self.columns, vector)
+        product = FactoredGradient(self.loss, delta, linear=False).entries(self.rows, self.columns)
+        return product + self.loss.first.ridge**2 * entry_values(self.loss, self.rows, self.columns, vector)
+
+    def solve(self, support: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
+        """Solve H z = target on the support, roughly, with at most `effort` products."""
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        scale, size = np.sqrt(self.inverse) * support, len(target)
+        system = LinearOperator(
+            (size, size), lambda z: scale * self.times(scale * z) + DAMPING * z, dtype=float
+        )
+        return scale * cg(system, scale * target, rtol=CG_TOLERANCE, maxiter=effort)[0]
+
+
+@kernel
+def _times(packed: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Return H @ vector. Each stored row also serves as a column."""
+    product = np.zeros(len(vector))
+    for a in range(len(vector)):
+        row, value, total = packed[a * (a + 1) // 2 :], vector[a], 0.0
+        for b in range(a):
+            total += row[b] * vector[b]
+            product[b] += value * row[b]
+        product[a] = total + value * row[a]
+    return product
+
+
+@kernel
+def _sweeps(
+    packed: np.ndarray,
+    masses: np.ndarray,
+    slope: np.ndarray,
+    thresholds: np.ndarray,
+    tol: float,
+    most: int,
+    price: float,
+) -> int:
+    """Set each z to soft(z - g/H, threshold/H) in turn, keeping the gradient g up to date.
+
+    A step reaches earlier entries' gradients at once, and later ones when their turn comes. Stop once
+    `price` more sweeps, at the present rate, would not reach `tol`.
+    """
+    previous, steps = np.inf, np.empty(len(masses))
+    for sweep in range(1, most + 1):
+        largest = 0.0
+        for a in range(len(masses)):
+            row, arrears = packed[a * (a + 1) // 2 :], 0.0
+            for b in range(a):
+                arrears += row[b] * steps[b]
+            slope[a] += arrears
+            moved = masses[a] * row[a] - slope[a]
+            excess = abs(moved) - thresholds[a]
+            # The margin keeps out a duplicate column that only rounding would let in.
+            new = np.copysign(excess, moved) / row[a] if excess > (0.0 if masses[a] else tol / 2) else 0.0
+            step = steps[a] = new - masses[a]
+            masses[a], largest = new, max(largest, abs(step) * row[a])
+            for b in range(a + 1 if step else 0):
+                slope[b] += step * row[b]
+        if largest <= tol / 2 or largest * (largest / previous) ** price > tol / 2:
+            return sweep
+        previous = largest
+    return most
+
+
+def _diagonal(loss: Loss, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the Hessian's diagonal for some entries."""
+    first, second = (group.variances + group.ridge for group in (loss.first, loss.second))
+    if not loss.symmetric:
+        return first[rows] * second[columns]
+    cross = [
+        row_products(group.factor, group.factor, rows, columns) + group.ridge * (rows == columns)
+        for group in (loss.first, loss.second)
+    ]
+    return (first[rows] * second[columns] + first[columns] * second[rows] + 2 * cross[0] * cross[1]) / 4
+
+
+@kernel
+def _fill(packed: np.ndarray, start: int, matrices: Pair, new: Pair, known: Pair, symmetric: bool) -> None:
+    """H[(i,j), (k,m)] = S1[i,k]·S2[j,m], averaged over the four orderings under the symmetric loss.
+
+    (i, j) runs over the `new` entries, whose rows of H begin at `start`, and (k, m) over all those `known`.
+    """
+    (s1, s2), (new_rows, new_columns), (rows, columns) = matrices, new, known
+    for a in range(start, start + len(new_rows)):
+        i, j = new_rows[a - start], new_columns[a - start]
+        s1i, s1j, s2i, s2j, out = s1[i], s1[j], s2[i], s2[j], packed[a * (a + 1) // 2 :]
+        for b in range(a + 1):
+            k, m = np.uintp(rows[b]), np.uintp(columns[b])  # unsigned: no test for a negative index
+            if symmetric:
+                out[b] = (s1i[k] * s2j[m] + s1i[m] * s2j[k] + s1j[k] * s2i[m] + s1j[m] * s2i[k]) / 4
+            else:
+                out[b] = s1i[k] * s2j[m]

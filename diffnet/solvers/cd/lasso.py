@@ -1,0 +1,165 @@
+"""The lasso on a working set: first-order steps find the signs, and Newton steps finish.
+
+Every function here updates the set's masses and `slope`, their gradient, in place.
+"""
+
+import numpy as np
+
+from ..base import UnboundedError
+from .hessian import ExplicitHessian
+from .working_set import WorkingSet, residual
+
+FLAT = 1e-7  # curvature along a step, as a share of what the Hessian's diagonal would give
+FIRST_EFFORT, MOST_EFFORT = (
+    20,
+    2000,
+)  # steps or pivots in one turn; doubled whenever a Newton step fails
+MOST_STALLS = 12  # turns in a row without progress, after which rounding is taken to be the limit
+PROGRESS, VALUE_ROUNDING = 0.9, 1e-14  # a turn must cut the residual by a tenth, or the value past rounding
+EPSILON = 1e-16  # float64's relative error
+STALE, HOPELESS = 1e-4, 100  # rounding in the gradient, over `tol`, at which it is recomputed, and given up
+BACKTRACK = 1.3  # margin over the curvature that a failed step met, so that the next one seldom fails
+LONGEST_FLAT_STEP = 10  # times the size of the solution: the curvature there is mostly rounding
+LEAPS = 10  # rounds of dropping flipped entries; each costs a solve
+FLIPS, FLIP_SHARE = 10, 5  # if more than ten plus a fifth of the signs flip, a leap is seldom a descent
+PROJECTIONS = 12  # damping makes each projection onto the null space inexact, so it is repeated
+PROJECTION_EFFORT = 10  # a certificate needs a closer solve than a step does
+RAY_MARGIN = 1e-8  # a ray must gain by more than rounding
+
+
+def minimise(active: WorkingSet, thresholds: np.ndarray, tol: float, most: int) -> tuple[np.ndarray, int]:
+    """Bring the KKT residual under `tol` within `most` steps. Return the gradient and the steps taken."""
+    hessian, masses = active.hessian, active.masses
+    slope = hessian.times(masses) - active.linear
+    steps, effort, stuck = 0, FIRST_EFFORT, False
+    stalls, least_value, least_gap = 0, np.inf, np.inf
+    while residual(masses, slope, thresholds) > tol and steps < most and stalls < MOST_STALLS:
+        before = masses.copy()
+        if isinstance(hessian, ExplicitHessian) and not stuck:
+            steps += hessian.sweeps(masses, slope, thresholds, tol, most - steps)
+        else:
+            steps += _accelerate(active, slope, thresholds, tol, min(effort, most - steps))
+        if residual(masses, slope, thresholds) <= tol or steps >= most:
+            break
+        if stuck:
+            for direction in (masses - before, masses):
+                _test_for_ray(active, thresholds, direction, effort)
+        steps += 1
+        # Near the critical λ, Newton steps mend only one sign at a time. Both methods then get more time.
+        if stuck := not _newton(active, slope, thresholds, effort):
+            effort = min(2 * effort, MOST_EFFORT)
+        sizes = np.sqrt(hessian.diagonal) * masses
+        rounding = EPSILON * np.sqrt(hessian.diagonal.max() * (sizes @ sizes))  # in the gradient
+        if stuck or rounding > STALE * tol:  # afresh, so that errors do not pile up
+            slope = hessian.times(masses) - active.linear
+        value = masses @ (slope - active.linear) / 2 + thresholds @ np.abs(masses)
+        gap = residual(masses, slope, thresholds)
+        advanced = value < least_value - VALUE_ROUNDING * (sizes @ sizes) or gap < PROGRESS * least_gap
+        stalls = 0 if advanced and rounding < HOPELESS * tol else stalls + 1  # float64 may not reach `tol`
+        least_value, least_gap = min(value, least_value), min(gap, least_gap)
+    return slope, steps
+
+
+def soft(values: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """Shrink towards zero."""
+    return values - np.minimum(np.maximum(values, -thresholds), thresholds)
+
+
+def _accelerate(active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int) -> int:
+    """Run FISTA scaled by the Hessian's diagonal, with backtracking and restarts, and count the steps."""
+    hessian, masses, diagonal = active.hessian, active.masses, active.hessian.diagonal
+    lengths = np.divide(1, diagonal, out=np.zeros(len(masses)), where=diagonal > 0)
+    point, point_slope, age, bound = masses.copy(), slope.copy(), 0, 1.0
+    for steps in range(1, most + 1):
+        new = soft(point - lengths / bound * point_slope, lengths / bound * thresholds)
+        new_slope, step = hessian.times(new) - active.linear, new - point
+        if step @ (new_slope - point_slope) > bound * (step**2 @ diagonal) > 0:
+            bound = BACKTRACK * step @ (new_slope - point_slope) / (step**2 @ diagonal)
+            continue
+        age = age + 1 if (step * diagonal) @ (new - masses) > 0 else 0
+        momentum = age / (age + 3)
+        point, point_slope = new + momentum * (new - masses), new_slope + momentum * (new_slope - slope)
+        masses[:], slope[:] = new, new_slope
+        if residual(masses, slope, thresholds) <= tol:
+            return steps
+    return most
+
+
+def _newton(active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, effort: int) -> bool:
+    """Head for the minimum over the signed support, dropping entries that reach zero. Say if it got there."""
+    hessian, masses = active.hessian, active.masses
+    for pivot in range(effort if hessian.direct else 1):
+        step = hessian.solve(masses != 0, -slope - thresholds * np.sign(masses), effort)
+        if not step.any():
+            return True
+        flips = not pivot and ((masses + step) * masses * thresholds < 0).any()
+        if flips and _leap(active, slope, thresholds, step, effort):
+            return True
+        change = hessian.times(step)
+        curvature, scale = max(step @ change, 0.0), step**2 @ hessian.diagonal
+        length, blocking = _line_search(masses, slope, thresholds, step, curvature)
+        if flat := curvature < FLAT * scale:
+            _test_for_ray(active, thresholds, step, effort)
+            limit = LONGEST_FLAT_STEP * np.sqrt(masses**2 @ hessian.diagonal / scale)
+            length, blocking = (limit, None) if length > limit else (length, blocking)
+        masses += length * step
+        slope += length * change
+        if blocking is None:
+            return not flat and length > 0.5
+        masses[blocking] = 0
+    return False
+
+
+def _leap(
+    active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, step: np.ndarray, effort: int
+) -> bool:
+    """Drop at once every entry whose sign the step would flip, and say whether that was a descent."""
+    hessian, masses = active.hessian, active.masses
+    target, support = masses + step, masses != 0
+    for _ in range(LEAPS if hessian.direct else 1):
+        flipped = target * masses * thresholds < 0
+        if not flipped.any() or np.count_nonzero(flipped) > np.count_nonzero(support) / FLIP_SHARE + FLIPS:
+            break
+        support &= ~flipped
+        excess = target * flipped
+        target += hessian.solve(support, hessian.times(excess), effort) - excess
+    step = target - masses
+    change = hessian.times(step)
+    gain = step @ (slope + change / 2) + thresholds @ (np.abs(target) - np.abs(masses))
+    if gain >= 0 or step @ change < FLAT * (step**2 @ hessian.diagonal):  # only damping limits a flat step
+        return False
+    masses[:] = target
+    slope += change
+    return True
+
+
+def _line_search(
+    masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, step: np.ndarray, curvature: float
+) -> tuple[float, int | None]:
+    """Minimise exactly along the step. Return the length, and the entry that it leaves at zero, if any."""
+    crossing = np.flatnonzero(masses * step * thresholds < 0)
+    kinks = -masses[crossing] / step[crossing]
+    order = np.argsort(kinks)
+    crossing, kinks = crossing[order], kinks[order]
+    jumps = np.concatenate([[0], 2 * thresholds[crossing] * np.abs(step[crossing])])
+    # Before each kink, and after all.
+    rates = step @ (slope + thresholds * np.sign(masses)) + np.cumsum(jumps)
+    passed = np.count_nonzero(rates[1:] + curvature * kinks < 0)
+    if passed < len(kinks) and rates[passed] + curvature * kinks[passed] < 0:
+        return kinks[passed], crossing[passed]
+    if rates[passed] >= 0:  # rounding: not a descent after all
+        return 0.0, None
+    return (-rates[passed] / curvature if curvature else np.inf), None
+
+
+def _test_for_ray(active: WorkingSet, thresholds: np.ndarray, direction: np.ndarray, effort: int) -> None:
+    """Raise if the direction's part in the Hessian's null space gains more than its penalty costs."""
+    hessian, support = active.hessian, direction != 0
+    for _ in range(0 if active.loss.first.ridge else PROJECTIONS):
+        if active.linear @ direction <= thresholds @ np.abs(direction):
+            return
+        direction = direction - hessian.solve(support, hessian.times(direction), PROJECTION_EFFORT * effort)
+        if active.linear @ direction <= (1 + RAY_MARGIN) * thresholds @ np.abs(direction):
+            return
+        if active.loss.is_flat(ray := active.delta(direction / np.abs(direction).sum())):
+            raise UnboundedError(ray)

@@ -1,0 +1,111 @@
+"""The default solver: a lasso on a working set, which grows until the screen finds no violator."""
+
+import numpy as np
+from scipy import sparse
+
+from ..._runtime import cached, serial_blas
+from ...model.problem import Problem
+from ...screening.pulls import Pulls
+from ...screening.screen import Screen
+from ..base import Settings, Solution, Solver, TooManyEdgesError, count_edges
+from .lasso import minimise
+from .working_set import WorkingSet, residual
+
+STRONG_RULE = (
+    0.9,
+    0.99,
+)  # limits on the share of λ that admits an entry; lower admits many in vain
+OVERSHOOT, OVERSHOOT_EDGES = (
+    2,
+    100,
+)  # edges come and go within one λ, so the cap gets some slack
+LEAST_GROWTH = 100  # entries admitted in one round, however small the support: each round costs a screening
+FINAL_TOLERANCE = 1e-9  # on a fixed set, where the extra digits cost one Newton step
+
+
+class CoordinateDescent(Solver):
+    """Working sets, coordinate descent and Newton steps."""
+
+    def __init__(self, problem: Problem, settings: Settings):
+        super().__init__(problem, settings)
+        self.active = WorkingSet(problem)
+        self.last_lam = np.inf
+        self.candidates: Pulls | None = None  # found at the last λ, and admitted only if there is a next
+        # Every working set is solved to the end, so the objective rule is met through the stricter one.
+        self.tol = settings.tol if settings.stop == "kkt" else min(settings.tol, Settings.tol)
+        if problem.penalty.weights is not None:
+            self.active.include(*np.nonzero(problem.penalty.weights == 0))
+
+    @cached
+    def screen(self) -> Screen:
+        """The finder of entries that break the KKT conditions."""
+        return Screen(self.problem.loss, self.problem.penalty)
+
+    def solve(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
+        """Alternate between the working set and the screen."""
+        active, n_iter = self.active, 0
+        # The strong rule: an entry this close to λ will probably be needed at the next one.
+        level = lam * min(max((lam / self.last_lam) ** 2, STRONG_RULE[0]), STRONG_RULE[1])
+        self.last_lam = lam
+        with serial_blas():
+            while True:
+                self._admit()
+                if anchor is not None:
+                    active.include(*anchor.nonzero())
+                thresholds = self._thresholds(lam, anchor)
+                slope, steps = minimise(
+                    active, thresholds, self.tol * lam / 2, self.settings.max_iter - n_iter
+                )
+                n_iter += steps
+                delta, far_too_many = active.delta(), OVERSHOOT * self.settings.max_edges + OVERSHOOT_EDGES
+                if delta.nnz > far_too_many and count_edges(delta) > far_too_many:
+                    raise TooManyEdgesError
+                self.candidates, outside = self._look_outside(delta, lam, level)
+                inside = residual(active.masses, slope, thresholds) / lam
+                converged = max(inside, outside) <= self.tol
+                finished = converged or outside <= inside or n_iter >= self.settings.max_iter
+                if finished or not self.candidates.values.size:
+                    break
+        objective, inside = active.assess(slope, lam)
+        return Solution(delta, objective, max(inside, outside), n_iter, converged)
+
+    def solve_within(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
+        """Solve on the working set as it stands. At λ = 0 the residual is relative to its largest |Dij|."""
+        active = self.active
+        thresholds, scale = self._thresholds(lam, anchor), lam or np.abs(active.linear).max(initial=0) or 1.0
+        with serial_blas():
+            slope, steps = minimise(active, thresholds, FINAL_TOLERANCE * scale, self.settings.max_iter)
+        kkt = residual(active.masses, slope, thresholds) / scale
+        objective = active.masses @ (slope - active.linear) / 2 + thresholds @ np.abs(active.masses)
+        return Solution(active.delta(), objective, kkt, steps, kkt <= self.tol)
+
+    def _thresholds(self, lam: float, anchor: sparse.csr_array | None) -> np.ndarray:
+        active = self.active
+        if anchor is None or not anchor.nnz or not len(active.rows):
+            return lam * active.weights
+        return self.problem.penalty.slope(lam * active.weights, np.abs(anchor[active.rows, active.columns]))
+
+    def _look_outside(self, delta: sparse.csr_array, lam: float, level: float) -> tuple[Pulls, float]:
+        """Return the candidates outside the working set, and the KKT residual of all that lies outside."""
+        found = self.screen.above(delta, level, rough=lam)  # only violators enter the residual
+        found = found.select(self.active.lacks(found.rows, found.columns))
+        penalty = self.problem.penalty
+        excess = ((found.values - lam) * penalty.weights_at(found.rows, found.columns)).max(initial=0)
+        if found.floor > lam:  # the list is cut short
+            excess = max(excess, (found.floor - lam) * penalty.largest_weight)
+        return found, float(excess / lam)
+
+    def _admit(self) -> None:
+        candidates, self.candidates = self.candidates, None
+        if candidates is None or not candidates.values.size:
+            return
+        # Correlated features violate together and are mended together, so growth is capped.
+        active, support = self.active, int(np.count_nonzero(self.active.masses))
+        most, room = max(support // 2, LEAST_GROWTH), active.room()
+        # Near the critical λ only a stored Hessian converges well, so idle entries compete for its places.
+        places = room + len(active.rows) - support
+        if 0 <= room < min(most, len(candidates.values)) and places >= most // 4:
+            candidates, most = Pulls.join([candidates, active.release_idle()], 0.0), min(most, places)
+        chosen = candidates.highest(most)
+        order = np.lexsort((chosen.columns, chosen.rows, -chosen.values))
+        active.add(chosen.rows[order], chosen.columns[order])

@@ -1,0 +1,101 @@
+"""The entries that the default solver is working on, with their Hessian."""
+
+import numpy as np
+from scipy import sparse
+
+from ..._runtime import kernel, require_memory
+from ...model.problem import Problem
+from ...screening.pulls import Pulls
+from .entries import assemble
+from .hessian import ExplicitHessian, ImplicitHessian
+
+EXPLICIT_ENTRIES = 6000  # the Hessian and its factor then take about 0.5 GB
+ENTRY_BYTES = 400  # its key in a Python set, and its place in some thirty vectors
+
+
+class WorkingSet:
+    """The lasso ½ zᵀHz - linear·z + Σ threshold·|z| in the masses z of some entries."""
+
+    def __init__(self, problem: Problem):
+        self.loss, self.penalty = problem.loss, problem.penalty
+        self._clear()
+
+    def _clear(self) -> None:
+        self.rows = self.columns = np.empty(0, np.int64)
+        self.masses = self.linear = self.weights = np.empty(0)
+        self.keys: set[int] = set()
+        self.hessian: ExplicitHessian | ImplicitHessian = ExplicitHessian(self.loss)
+
+    def lacks(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Mark the entries that are not in the set."""
+        keys = (rows * self.loss.size + columns).tolist()
+        return ~np.fromiter(map(self.keys.__contains__, keys), bool, len(keys))
+
+    def include(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        """Make sure that the set has some positions of Δ."""
+        rows, columns = rows.astype(np.int64), columns.astype(np.int64)
+        new = self.lacks(rows, columns) & ((rows <= columns) | (not self.loss.symmetric))
+        self.add(rows[new], columns[new])
+
+    def add(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        """Append new entries, at zero."""
+        if not len(rows):
+            return
+        size = len(self.rows) + len(rows)
+        require_memory(
+            ENTRY_BYTES * size, f"A working set of {size:,} entries", "Set max_edges, or use a larger λ."
+        )
+        self.keys.update((rows * self.loss.size + columns).tolist())
+        self.rows, self.columns = np.concatenate([self.rows, rows]), np.concatenate([self.columns, columns])
+        self.masses = np.concatenate([self.masses, np.zeros(len(rows))])
+        self.linear = np.concatenate([self.linear, self.loss.linear_term(rows, columns)])
+        self.weights = np.concatenate(
+            [self.weights, np.zeros(len(rows)) + self.penalty.weights_at(rows, columns)]
+        )
+        if isinstance(self.hessian, ExplicitHessian) and size <= EXPLICIT_ENTRIES:
+            self.hessian.extend(self.rows, self.columns)
+        else:
+            self.hessian = ImplicitHessian(self.loss, self.rows, self.columns)
+
+    def room(self) -> int:
+        """Return how many more entries a stored Hessian could take; negative once it is outgrown."""
+        return EXPLICIT_ENTRIES - len(self.rows)
+
+    def release_idle(self) -> Pulls:
+        """Remove the penalised entries that are at zero, and return them with their pulls."""
+        idle = (self.masses == 0) & (self.weights > 0)
+        slope = (self.hessian.times(self.masses) - self.linear)[idle]
+        released = Pulls(self.rows[idle], self.columns[idle], np.abs(slope) / self.weights[idle], 0.0)
+        rows, columns, masses = self.rows[~idle], self.columns[~idle], self.masses[~idle]
+        self._clear()
+        self.add(rows, columns)
+        self.masses = masses
+        return released
+
+    def delta(self, masses: np.ndarray | None = None) -> sparse.csr_array:
+        """Return Δ."""
+        return assemble(self.loss, self.rows, self.columns, self.masses if masses is None else masses)
+
+    def assess(self, slope: np.ndarray, lam: float) -> tuple[float, float]:
+        """Return the objective and the set's KKT residual, given the gradient."""
+        levels, sizes = lam * self.weights, np.abs(self.masses)
+        objective = self.masses @ (slope - self.linear) / 2
+        if self.penalty.kind == "lasso":
+            return objective + levels @ sizes, residual(self.masses, slope, levels) / lam
+        copies = 1 + (self.loss.symmetric & (self.rows != self.columns))
+        objective += self.penalty.total(np.repeat(levels, copies), np.repeat(sizes / copies, copies))
+        return objective, residual(self.masses, slope, self.penalty.slope(levels, sizes / copies)) / lam
+
+
+@kernel
+def residual(masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray) -> float:
+    """Return the largest |g + threshold·sign z| where z ≠ 0, or |g| - threshold elsewhere; NaN gives inf."""
+    worst = 0.0
+    for a in range(len(masses)):
+        if masses[a]:
+            gap = abs(slope[a] + np.copysign(thresholds[a], masses[a]))
+        else:
+            gap = abs(slope[a]) - thresholds[a]
+        if not gap <= worst:
+            worst = gap if gap > worst else np.inf
+    return worst
