@@ -17,7 +17,7 @@ from .model.products import row_products
 from .path import checked_grid, checked_settings
 from .samples.covariates import regress_out
 from .samples.labels import check_rows, label_codes, split_labels
-from .samples.resampling import Runner
+from .samples.runner import Runner
 from .samples.scaling import pooled_scale
 from .samples.transforms import standardised
 from .selection.criteria import INFORMATION_CRITERIA, NORMS

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._runtime import bands, in_parallel, kernel
 from ..model.penalty import Penalty
-from ..samples.resampling import Donors, Runner
+from ..samples.resampling import Donors
+from ..samples.runner import Runner
 from ..samples.scaling import exchangeable
 from ..screening.screen import Screen
 from .study import Study

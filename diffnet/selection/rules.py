@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import ConvergenceWarning, warn, warn_of_constants
-from ..samples.resampling import Donors, Runner
+from ..samples.resampling import Donors
+from ..samples.runner import Runner
 from ..solvers import CoordinateDescent
 from ..solvers.base import Settings, UnboundedError, count_edges
 from ..tracer import Tracer
