@@ -14,6 +14,8 @@ from scipy import sparse
 
 from ._runtime import require_memory
 
+_FEWER_FEATURES = "Pass fewer features, such as the most variable ones."
+
 
 class ConvergenceWarning(UserWarning):
     """A solution is not certified, or the path ended before its last λ."""
@@ -79,11 +81,42 @@ def check_number(argument: str, value: Any, *, zero: bool = False, most: float =
         raise ValueError(f"{argument} must be a finite number {bounds}; got {value!r}.")
 
 
+def is_anndata(table: Any) -> bool:
+    """Recognise an AnnData without importing its library."""
+    return hasattr(type(table), "obs_names") and hasattr(type(table), "layers")
+
+
+def as_frame(argument: str, table: Any) -> Any:
+    """Turn an AnnData or an Arrow table (pyarrow, polars) into a DataFrame; return anything else as it is."""
+    if is_anndata(table):
+        import pandas as pd
+
+        require_memory(8.0 * math.prod(table.shape), f"Making {argument} dense", _FEWER_FEATURES)
+        if (values := table.X) is None:
+            raise ValueError(
+                f"{argument} is an AnnData with no .X. Pass one of its layers [{listing(table.layers)}], as "
+                "in adata.to_df(layer)."
+            )
+        for load in ("to_memory", "compute"):  # backed by a file, or by Dask
+            values = getattr(values, load)() if hasattr(values, load) else values
+        values = values.astype(float).toarray() if sparse.issparse(values) else np.asarray(values)
+        return pd.DataFrame(values, table.obs_names, table.var_names, copy=False)
+    if hasattr(type(table), "column_names") and hasattr(table, "to_pandas"):
+        return table.to_pandas()  # which also restores the index of a table that came from pandas
+    if hasattr(type(table), "get_columns"):
+        import pandas as pd
+
+        # polars' own to_pandas needs pyarrow.
+        return pd.DataFrame({column.name: column.to_numpy() for column in table.get_columns()})
+    return table
+
+
 def column_names(argument: str, table: Any) -> list[str] | None:
-    """Return a DataFrame's column names as text, or None for an array."""
-    if not hasattr(table, "columns"):
+    """Return a table's column names as text, or None for an array."""
+    labels = table.var_names if is_anndata(table) else getattr(as_frame(argument, table), "columns", None)
+    if labels is None:
         return None
-    names = [str(name) for name in table.columns]
+    names = [str(name) for name in labels]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(
             f"{argument} repeats the column names {listing(repeated)}, so their edges could not be told "
@@ -94,8 +127,9 @@ def column_names(argument: str, table: Any) -> list[str] | None:
 
 def as_floats(argument: str, table: Any) -> np.ndarray:
     """Return a 2-D float64 array. It may share memory with the input, and must not be written to."""
+    table = as_frame(argument, table)
     if sparse.issparse(table):
-        require_memory(8.0 * np.prod(table.shape), f"Making {argument} dense", "Pass fewer features.")
+        require_memory(8.0 * math.prod(table.shape), f"Making {argument} dense", _FEWER_FEATURES)
         table = table.toarray()
     try:
         if np.ma.isMaskedArray(table):

@@ -1,0 +1,33 @@
+"""Containers other than arrays and DataFrames, opened at the door."""
+
+from typing import Any
+
+from .._checks import as_frame, is_anndata, listing
+
+
+def unwrap(X: Any, y: Any, donors: Any, covariates: Any) -> tuple[Any, Any, Any, Any]:
+    """Turn an AnnData or an Arrow table into a DataFrame, and names of `obs` columns into those columns.
+
+    Anything else is returned as it is.
+    """
+    if is_anndata(X):
+        if y is None:
+            raise ValueError(f"Give y, the column of obs that holds the groups: one of [{listing(X.obs)}].")
+        y, donors = _from_obs("y", y, X.obs), _from_obs("donors", donors, X.obs)
+        covariates = _from_obs("covariates", covariates, X.obs)
+    return as_frame("X", X), as_frame("y", y), as_frame("donors", donors), as_frame("covariates", covariates)
+
+
+def _from_obs(argument: str, given: Any, obs: Any) -> Any:
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        return given
+    absent = [name for name in names if name not in obs.columns]
+    if len(names) == len(obs) and (absent or len(set(names)) < len(names)):
+        return given  # a label for each sample
+    if absent:
+        raise ValueError(
+            f"{argument} names {listing(absent)}, but the columns of obs are [{listing(obs, 30)}]. Pass one "
+            f"of those, or a value for each of the {len(obs)} samples."
+        )
+    return obs[given] if isinstance(given, str) else obs[list(names)] if names else None
