@@ -90,7 +90,8 @@ def hubs(edges: pd.DataFrame) -> pd.DataFrame:
     Parameters
     ----------
     edges : pandas.DataFrame
-        A table from :func:`edges`, or some of its rows.
+        A table from :func:`edges`, or some of its rows. In one from :func:`diffnet.compare`, ``change``
+        takes the place of ``delta``.
 
     Returns
     -------
@@ -98,9 +99,10 @@ def hubs(edges: pd.DataFrame) -> pd.DataFrame:
         For each ``feature`` with an edge, its ``degree`` and its ``strength`` (the sum of ``|delta|``),
         by decreasing degree, then decreasing strength, then name.
     """
-    _check_table(edges)
+    column = _effect_column(edges)
+    effects = edges[column].to_numpy(float)
     features = pd.Index(pd.concat([edges["source"], edges["target"]]), name="feature")
-    sizes = pd.Series(np.tile(np.abs(edges["delta"].to_numpy(float)), 2), index=features)
+    sizes = pd.Series(np.tile(np.abs(effects), 2), index=features)
     # An exact sum keeps ties, and so the ranking, independent of the order of the rows.
     table = sizes.groupby(level=0, sort=False).agg(degree="size", strength=math.fsum)
     table = table.sort_index(key=lambda index: index.astype(str))
@@ -113,7 +115,8 @@ def to_networkx(edges: pd.DataFrame, nodes: Iterable[Hashable] | None = None) ->
     Parameters
     ----------
     edges : pandas.DataFrame
-        A table from :func:`edges`, with any further columns.
+        A table from :func:`edges`, with any further columns. In one from :func:`diffnet.compare`,
+        ``change`` takes the place of ``delta``.
     nodes : iterable, optional
         Features to include even if they have no edge.
 
@@ -127,7 +130,7 @@ def to_networkx(edges: pd.DataFrame, nodes: Iterable[Hashable] | None = None) ->
     """
     import networkx as nx
 
-    ranking = hubs(edges)
+    ranking, column = hubs(edges), _effect_column(edges)
     totals = ranking.to_dict("index")
     graph = nx.Graph()
     for feature in dict.fromkeys([*(() if nodes is None else nodes), *ranking.index]):
@@ -136,7 +139,7 @@ def to_networkx(edges: pd.DataFrame, nodes: Iterable[Hashable] | None = None) ->
         graph.add_node(node, label=str(node), name=str(node), **total)
     for row in edges.to_dict("records"):
         source, target = _plain(row.pop("source")), _plain(row.pop("target"))
-        row["size"] = row["weight"] = abs(float(row["delta"]))
+        row["size"] = row["weight"] = abs(float(row[column]))
         # Java, in which both programs are written, cannot parse Python's "nan" and "inf".
         attributes = {_plain(str(key)): _plain(value) for key, value in row.items() if _is_known(value)}
         graph.add_edges_from([(source, target, attributes)])
@@ -167,12 +170,15 @@ def _names(names: Iterable[Hashable] | None, p: int) -> pd.Index:
     return labels
 
 
-def _check_table(edges: pd.DataFrame) -> None:
-    if not isinstance(edges, pd.DataFrame) or not {"source", "target", "delta"} <= set(edges.columns):
-        raise ValueError(
-            "edges must be a DataFrame with the columns source, target and delta. "
-            "Make one with model.edges() or diffnet.network.edges(delta, names)."
-        )
+def _effect_column(edges: pd.DataFrame) -> str:
+    """Check a table of edges, and name its column of signed sizes."""
+    for column in "delta", "change":
+        if isinstance(edges, pd.DataFrame) and {"source", "target", column} <= set(edges.columns):
+            return column
+    raise ValueError(
+        "edges must be a DataFrame with the columns source, target and delta (or change). Make one with "
+        "model.edges(), compare(X, y).edges() or diffnet.network.edges(delta, names)."
+    )
 
 
 def _is_known(value: object) -> bool:

@@ -81,6 +81,15 @@ def test_hubs_rank_by_degree_strength_and_name():
     pd.testing.assert_frame_equal(hubs(table[::-1]), ranking)
 
 
+def test_a_table_of_changes_serves_as_one_of_deltas():
+    table = edges(DELTA)
+    changes = table.rename(columns={"delta": "change"}).assign(qvalue=0.01, group="treated")
+    pd.testing.assert_frame_equal(hubs(changes), hubs(table))
+    assert to_networkx(changes).edges["x0", "x2"] == dict(
+        change=-3, sign=-1, qvalue=0.01, group="treated", size=3, weight=3
+    )
+
+
 def test_graphml_is_well_typed_and_keeps_names(tmp_path):
     names = ["<a> & b", 'é "$"', "bell\a", "alone"]
     table = edges(DELTA, names).assign(

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from ..network import _names, _square, hubs
+from ..network import _effect_column, _names, _square, hubs
 from .layout import LabelPlacer, positions
 from .style import BLUE, RED, new_axes, say
 
@@ -24,7 +24,8 @@ def network(edges: pd.DataFrame, *, n_labels: int | None = None, ax: Axes | None
     Parameters
     ----------
     edges : pandas.DataFrame
-        A table from ``model.edges()`` or :func:`diffnet.network.edges`.
+        A table from ``model.edges()`` or :func:`diffnet.network.edges`. In one from
+        :func:`diffnet.compare`, ``change`` takes the place of ``delta``.
     n_labels : int, optional
         How many of the top hubs to name; by default every node if there are at most 40, and otherwise 15.
         A label for which there is no room is left out.
@@ -48,16 +49,17 @@ def network(edges: pd.DataFrame, *, n_labels: int | None = None, ax: Axes | None
     pairs = list(zip(edges["source"], edges["target"], strict=True))
     place = positions(nx.Graph(pairs), aspect=ax.bbox.width / ax.bbox.height)
     segments = np.array([[place[source], place[target]] for source, target in pairs])
-    delta = edges["delta"].to_numpy(float)
+    column = _effect_column(edges)
+    effects, symbol = edges[column].to_numpy(float), "Δ" if column == "delta" else "Change"
     # Marks shrink as the network grows, so that the amount of ink stays about the same.
     scale = float(np.clip(np.sqrt(60 / max(len(degree), len(edges) / 2)), 0.45, 1))
-    widths = scale * (0.8 + 1.6 * np.abs(delta) / np.abs(delta).max())
+    widths = scale * (0.8 + 1.6 * np.abs(effects) / (np.abs(effects).max() or 1))
     handles = []
-    for chosen, colour, dashes, label in (delta > 0, RED, "-", "Δ > 0"), (delta < 0, BLUE, "--", "Δ < 0"):
+    for chosen, colour, dashes, side in (effects > 0, RED, "-", ">"), (effects < 0, BLUE, "--", "<"):
         style: dict[str, Any] = dict(color=colour, linestyle=dashes, alpha=0.5 + scale / 2, zorder=1)
         if chosen.any():
             ax.add_collection(LineCollection(list(segments[chosen]), linewidths=widths[chosen], **style))
-        handles.append(Line2D([], [], label=label, **style))
+        handles.append(Line2D([], [], label=f"{symbol} {side} 0", **style))
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False)
 
     xy = np.array([place[node] for node in degree.index])

@@ -81,13 +81,14 @@ def test_the_layout_is_fixed_and_no_two_nodes_coincide():
     assert len(np.unique(first.round(1), axis=0)) == len(first)
 
 
-def test_sign_shows_in_colour_and_in_line_style():
-    ax = plot.network(pd.DataFrame({"source": list("aaa"), "target": list("bcd"), "delta": [1, -1, -2]}))
+@pytest.mark.parametrize(("column", "symbol"), [("delta", "Δ"), ("change", "Change")])
+def test_sign_shows_in_colour_and_in_line_style(column, symbol):
+    ax = plot.network(pd.DataFrame({"source": list("aaa"), "target": list("bcd"), column: [1, -1, -2]}))
     positive, negative, _ = ax.collections
     assert (len(positive.get_segments()), len(negative.get_segments())) == (1, 2)
     assert positive.get_linestyle()[0] != negative.get_linestyle()[0]
     assert (positive.get_color() != negative.get_color()).any()
-    assert [text.get_text() for text in ax.get_legend().texts] == ["Δ > 0", "Δ < 0"]
+    assert [text.get_text() for text in ax.get_legend().texts] == [f"{symbol} > 0", f"{symbol} < 0"]
 
 
 def test_heatmap_shows_the_strongest_of_the_active_block():
