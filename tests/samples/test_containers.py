@@ -62,8 +62,8 @@ def test_arrow_tables_keep_their_names(library):
     wrap = pa.Table.from_pandas if library == "pyarrow" else pytest.importorskip(library).from_pandas
     X, _, _, covariates = unwrap(wrap(TABLE), None, None, wrap(OBS))
     assert (X.to_dict("list"), covariates.to_dict("list")) == (TABLE.to_dict("list"), OBS.to_dict("list"))
-    arrow = diffnet.solve_path(wrap(TABLE[:4]), wrap(TABLE[4:][["c", "a", "b"]]), [3.0], ridge=0.1)
-    frames = diffnet.solve_path(TABLE[:4], TABLE[4:], [3.0], ridge=0.1)
-    assert arrow.lambda_max == frames.lambda_max
+    arrow = diffnet.solve_path(wrap(TABLE[:4]), wrap(TABLE[4:][["c", "a", "b"]]), [0.5], ridge=0.1)
+    frames = diffnet.solve_path(TABLE[:4], TABLE[4:], [0.5], ridge=0.1)
+    assert arrow.feature_names == list("abc") and (arrow.deltas[0] != frames.deltas[0]).nnz == 0
     with pytest.raises(ValueError, match="the columns 'tissue', 'donor' do not"):
         diffnet.normal_scores(wrap(OBS))
