@@ -18,13 +18,17 @@ from .tracer import Path
 if TYPE_CHECKING:
     from . import datasets, icgc, network, plot
     from .estimator import DifferentialNetwork
+    from .inference.comparison import Comparison, compare
     from .io import read_groups
+    from .samples.counts import normalise_counts
 
 __all__ = [
+    "Comparison",
     "ConvergenceWarning",
     "DataWarning",
     "DifferentialNetwork",
     "Path",
+    "compare",
     "dantzig_path",
     "datasets",
     "gradient",
@@ -33,19 +37,27 @@ __all__ = [
     "kkt_residual",
     "network",
     "normal_scores",
+    "normalise_counts",
     "objective",
     "plot",
     "read_groups",
     "simulate",
     "solve_path",
 ]
+_LAZY = {
+    "Comparison": ".inference.comparison",
+    "DifferentialNetwork": ".estimator",
+    "compare": ".inference.comparison",
+    "normalise_counts": ".samples.counts",
+    "read_groups": ".io",
+}
 
 
 def __getattr__(name: str) -> Any:
     # These bring in pandas, scikit-learn or matplotlib, so they load on first use.
     if name in ("datasets", "icgc", "network", "plot"):
         return import_module(f".{name}", __name__)
-    if module := {"DifferentialNetwork": ".estimator", "read_groups": ".io"}.get(name):
+    if module := _LAZY.get(name):
         return getattr(import_module(module, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

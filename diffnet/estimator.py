@@ -11,24 +11,26 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _checks, network
-from ._runtime import serial_blas
+from ._runtime import printable, serial_blas
+from .inference.comparison import Comparison
 from .model.penalty import PENALTIES
 from .model.products import row_products
 from .path import checked_grid, checked_settings
 from .samples.covariates import regress_out
-from .samples.labels import check_rows, label_codes, split_labels
+from .samples.intake import checked_samples
 from .samples.runner import Runner
 from .samples.scaling import pooled_scale
 from .samples.transforms import standardised
 from .selection.criteria import INFORMATION_CRITERIA, NORMS
 from .selection.rules import Choice, Selector
-from .selection.study import COVARIANCES, Study
+from .selection.study import COVARIANCES, RANK_BASED, Study
 from .solvers.base import Settings, count_edges
 
 if TYPE_CHECKING:
     import networkx
 
 AUTO_EDGE_RANGE = 200, 5000  # room for any small study's network; about what a stored Hessian holds
+EDGE_FDR = 0.05  # only sets how far the q-values are exact beyond 1,000 features
 
 
 class DifferentialNetwork(BaseEstimator):
@@ -85,6 +87,9 @@ class DifferentialNetwork(BaseEstimator):
         joblib workers for the resampling.
     progress : bool or "auto"
         Whether resampling shows a bar; "auto" shows it after two seconds.
+    edge_tests : bool
+        Whether to add each edge's `pvalue` and `qvalue`: those of `compare` with ``measure="precision"``,
+        corrected over all pairs. With a rank-based covariance they come from normal scores.
 
     Attributes
     ----------
@@ -140,6 +145,7 @@ class DifferentialNetwork(BaseEstimator):
         max_iter: int = 100_000,
         n_jobs: int | None = None,
         progress: bool | str = "auto",
+        edge_tests: bool = False,
     ):
         self.lam = lam
         self.criterion = criterion
@@ -162,16 +168,17 @@ class DifferentialNetwork(BaseEstimator):
         self.max_iter = max_iter
         self.n_jobs = n_jobs
         self.progress = progress
+        self.edge_tests = edge_tests
 
     def fit(self, X: Any, y: Any, *, donors: Any = None, covariates: Any = None) -> Self:
         """Choose λ and estimate the network.
 
         Parameters
         ----------
-        X : array-like of shape (n, p)
+        X : array-like or AnnData of shape (n, p)
             Samples as rows. Columns that are constant in a group are left out, with a warning.
         y : array-like of shape (n,)
-            Each sample's group; two labels.
+            Each sample's group; two labels. For an AnnData, this and the next two may name columns of `obs`.
         donors : array-like of shape (n,), optional
             Who gave each sample. Labels are then permuted, and samples drawn, by donor.
         covariates : array-like of shape (n,) or (n, k), optional
@@ -182,18 +189,18 @@ class DifferentialNetwork(BaseEstimator):
         DifferentialNetwork
         """
         self._check_parameters()
-        names, values = _checks.column_names("X", X), _checks.as_matrix("X", X)
-        groups, second = split_labels(X, len(values), y, self.reference)
-        donors = (
-            np.arange(len(values)) if donors is None else label_codes("donors", X, len(values), donors)[0]
-        )
-        adjusted = values
-        if covariates is not None:
-            check_rows("covariates", X, len(values), covariates)
-            adjusted = regress_out(values, second, covariates)
+        samples = checked_samples(X, y, self.reference, donors, covariates, two_groups=True)
+        names, values, second = samples.names, samples.values, samples.codes == 1
+        tests = None
+        if self.edge_tests:  # first, since they refuse small groups
+            ranks = self.covariance in RANK_BASED
+            tests = Comparison(
+                samples, EDGE_FDR, "precision", "nonparanormal" if ranks else "empirical", self.progress
+            )
+        adjusted = values if samples.covariates is None else regress_out(values, second, samples.covariates)
         scale = pooled_scale(adjusted, second) if self.covariance == "scaled" else np.ones(values.shape[1])
         model = self.covariance, self.loss == "symmetric", self.penalty, self.ridge
-        study = Study(adjusted / scale, second, donors, names, *model)
+        study = Study(adjusted / scale, second, samples.donors, names, *model)
 
         settings = checked_settings(Settings.tol, self.max_iter, self.max_edges)
         if self.max_edges == "auto" and self.lam is None and self.n_edges is None:
@@ -211,10 +218,12 @@ class DifferentialNetwork(BaseEstimator):
             if frequency is None and self.stability:
                 frequency = selector.frequencies(self.n_subsamples, lam, count_edges(delta))
 
-        validate_data(self, X if names is None else pd.DataFrame(columns=names), skip_check_array=True)
-        self.groups_, self.scale_, self.delta_, self.lambda_ = groups, scale, delta, lam
+        validate_data(self, values if names is None else pd.DataFrame(columns=names), skip_check_array=True)
+        self.groups_, self.scale_, self.delta_, self.lambda_ = samples.labels, scale, delta, lam
         self.path_, self.scores_, self.pvalue_ = selector.tracer.path(), choice.criterion, choice.pvalue
         self._rule, self._edges = choice.rule, _edge_table(delta, names, values, second, frequency)
+        if tests:
+            self._edges[["pvalue", "qvalue"]] = tests.test(self._edges)[["pvalue", "qvalue"]]
         self.empty_reason_ = choice.why_empty if self._edges.empty else None
         if self.empty_reason_:
             _checks.warn(f"The network is empty: {self.empty_reason_}.", _checks.DataWarning)
@@ -227,7 +236,8 @@ class DifferentialNetwork(BaseEstimator):
         -------
         DataFrame
             `source`, `target`, `delta` and its `sign`; `correlation_1` and `correlation_2`, the plain
-            correlation of the two columns of X in each group; and with stability, `frequency`.
+            correlation of the two columns of X in each group; with stability, `frequency`; and with
+            `edge_tests`, `pvalue` and `qvalue`.
         """
         check_is_fitted(self)
         return self._edges.copy()
@@ -250,9 +260,11 @@ class DifferentialNetwork(BaseEstimator):
         networkx.Graph
             Each edge has the columns of `edges`, and |Δij| as its `size` and `weight`.
         """
-        graph = network.to_networkx(self.edges())
-        graph.graph.update(group_1=str(self.groups_[0]), group_2=str(self.groups_[1]))
-        return graph
+        return network._with_groups(network.to_networkx(self.edges()), self.groups_)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A model that an earlier release stored gets the defaults of the options added since.
+        super().__setstate__(vars(DifferentialNetwork()) | state)
 
     def _check_parameters(self) -> None:
         for argument, options in (
@@ -303,7 +315,7 @@ class DifferentialNetwork(BaseEstimator):
                 f"λ = {self.lambda_:.4g}, {self._rule}{test}",
                 f"No edges: {self.empty_reason_}" if self.empty_reason_ else f"Edges: {len(self._edges):,}",
             ]
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     # Jupyter would show scikit-learn's diagram in place of the text above.
     _repr_html_ = _repr_mimebundle_ = None

@@ -60,7 +60,7 @@ class Problem:
             data = a, b if order is None else b[:, order]
             at_once = a.size > THREADED_VALUES and min(p, max(len(a), len(b))) <= ONE_PRODUCT
             groups = in_parallel(lambda values: Covariance.from_data(values, ridge), data, at_once)
-        check_variances(groups, names)
+        check_variances(np.array([group.variances for group in groups]), names)
         both = Loss(groups[0], groups[1], loss == "symmetric")
         _checks.warn_of_constants(both.left_out, names)
         checked_weights = _checked_weights(weights, both, names)
@@ -77,9 +77,8 @@ class Problem:
         return values
 
 
-def check_variances(groups: list[Covariance], names: list[str] | None) -> None:
+def check_variances(variances: np.ndarray, names: list[str] | None) -> None:
     """Refuse units so extreme that the Hessian, with its products of two variances, would overflow."""
-    variances = np.array([group.variances for group in groups])
     extreme = np.flatnonzero(~((variances < 1e100) & ((variances > 1e-100) | (variances == 0))).all(axis=0))
     if extreme.size:
         raise ValueError(

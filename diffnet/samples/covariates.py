@@ -9,9 +9,11 @@ from .._checks import listing
 from .scaling import within_groups
 from .transforms import standardised
 
+RANK = 1e-10  # what least squares leaves below this share of a column is rounding
 
-def regress_out(values: np.ndarray, second: np.ndarray, covariates: Any) -> np.ndarray:
-    """Remove covariates by least squares, with shared slopes and a mean for each group."""
+
+def design_matrix(covariates: Any) -> np.ndarray:
+    """Return the covariates as numbers, with a column for each level of a factor."""
     table = pd.DataFrame(covariates).infer_objects()
     design = pd.get_dummies(table, columns=table.select_dtypes(exclude="number").columns).to_numpy(
         float, na_value=np.nan
@@ -19,14 +21,28 @@ def regress_out(values: np.ndarray, second: np.ndarray, covariates: Any) -> np.n
     if table.isna().any(axis=None) or not np.isfinite(design).all():
         columns = table.columns[(table.isna() | table.isin([np.inf, -np.inf])).any()]
         raise ValueError(f"covariates has missing or infinite values in {listing(columns)}. Fill them in.")
+    return design
+
+
+def explained_away(values: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return what the covariates leave of one centred group, and how many of them are independent there."""
+    design = standardised(design)
+    slopes, _, rank, _ = np.linalg.lstsq(design, values, rcond=RANK)
+    adjusted = values - design @ slopes
+    adjusted[:, np.ptp(adjusted, axis=0) <= RANK * np.abs(values).max(axis=0)] = 0
+    return adjusted, int(rank)
+
+
+def regress_out(values: np.ndarray, second: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Remove covariates by least squares, with shared slopes and a mean for each group."""
     design, residuals = standardised(within_groups(design, second)), within_groups(values, second)
-    slopes, _, rank, _ = np.linalg.lstsq(design, residuals, rcond=1e-10)
+    slopes, _, rank, _ = np.linalg.lstsq(design, residuals, rcond=RANK)
     if rank > len(values) - 4:
         raise ValueError(f"covariates has {rank} independent columns for {len(values)} samples. Use fewer.")
     adjusted = values - design @ slopes
     for rows in (~second, second):
         # Constant before, or explained in full: what the regression leaves there is no measurement.
         before = np.abs(residuals[rows]).max(axis=0)
-        void = (before == 0) | (np.ptp(adjusted[rows], axis=0) <= 1e-10 * before)
+        void = (before == 0) | (np.ptp(adjusted[rows], axis=0) <= RANK * before)
         adjusted[np.ix_(rows, void)] = 0
     return adjusted

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import listing
+from .._checks import TooFewSamplesError, listing
 
 
 def check_rows(argument: str, table: Any, n: int, given: Any) -> None:
@@ -32,19 +32,23 @@ def label_codes(argument: str, table: Any, n: int, labels: Any) -> tuple[np.ndar
     return codes, [label.item() if isinstance(label, np.generic) else label for label in distinct]
 
 
-def split_labels(table: Any, n: int, y: Any, reference: Any) -> tuple[tuple[Any, Any], np.ndarray]:
-    """Return the labels of group 1 and group 2, and a mask of the samples in group 2."""
+def group_codes(
+    table: Any, n: int, y: Any, reference: Any, two_groups: bool
+) -> tuple[tuple[Any, ...], np.ndarray]:
+    """Return the groups' labels with the reference first, and each sample's place among them."""
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None. Give each sample's group.")
     codes, labels = label_codes("y", table, n, y)
-    if len(labels) != 2:
+    if len(labels) < 2 or (two_groups and len(labels) > 2):
+        remedy = "Keep two of them, or use diffnet.compare." if len(labels) > 2 else "Add another group."
         raise ValueError(
-            f"y must name two groups, but has {len(labels)} class(es): {listing(labels)}. Keep two of them."
+            f"y must name two groups, but has {len(labels)} class(es): {listing(labels)}. {remedy}"
         )
     if reference is not None and reference not in labels:
         raise ValueError(f"reference must be one of the labels in y, {listing(labels)}; got {reference!r}.")
     for label, size in zip(labels, np.bincount(codes), strict=True):
         if size < 2:
-            raise ValueError(f"The group {label!r} of y has only 1 sample: a covariance needs 2.")
+            raise TooFewSamplesError(f"The group {label!r} of y has only 1 sample: a covariance needs 2.")
     first = 0 if reference is None else labels.index(reference)
-    return (labels[first], labels[1 - first]), codes != first
+    order = [first, *(k for k in range(len(labels)) if k != first)]
+    return tuple(labels[k] for k in order), np.argsort(order)[codes]

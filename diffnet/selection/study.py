@@ -11,10 +11,8 @@ from ..model.penalty import Penalty
 from ..model.problem import Problem, check_variances
 from ..samples.transforms import doubled_ranks, normal_scores, rank_correlation, standardised
 
-COVARIANCES = (
-    *("scaled", "empirical", "correlation"),
-    *("nonparanormal", "nonparanormal-truncated", "spearman", "kendall"),
-)
+RANK_BASED = "nonparanormal", "nonparanormal-truncated", "spearman", "kendall"
+COVARIANCES = "scaled", "empirical", "correlation", *RANK_BASED
 
 
 @dataclass(frozen=True)
@@ -67,6 +65,6 @@ class Study:
         ]
         loss = self.loss(groups, report=chosen is None)
         if chosen is None:
-            check_variances([loss.first, loss.second], self.names)
+            check_variances(np.array([loss.first.variances, loss.second.variances]), self.names)
             warn_of_constants(loss.left_out, self.names)
         return Problem(loss, Penalty(self.penalty, None), self.names)

@@ -1,0 +1,1 @@
+"""A test for every pair of features, with the false discovery rate controlled."""

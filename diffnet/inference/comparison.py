@@ -1,0 +1,270 @@
+"""`compare`, and its result."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .. import network
+from .._checks import DataWarning, check_number, check_option, listing, warn
+from .._runtime import cached, printable, serial_blas
+from .._runtime.progress import progress_bar
+from ..samples.intake import Samples, checked_samples
+from .discovery import EXPECTED, Ranking, count_pairs, rank_pairs
+from .preparation import prepare
+from .residuals import pair_residuals
+from .statistic import Outcome
+
+if TYPE_CHECKING:
+    import networkx
+
+MEASURES = {"partial_correlation": "partial correlation", "precision": "precision entry"}
+DEPTH = 500_000  # p-values ranked for q-values above `fdr`: all pairs of 1,000 features, in a second or two
+
+
+def compare(
+    X: Any,
+    y: Any,
+    fdr: float = 0.05,
+    measure: str = "partial_correlation",
+    covariance: str = "empirical",
+    reference: Any = None,
+    donors: Any = None,
+    covariates: Any = None,
+    *,
+    progress: bool | str = "auto",
+) -> "Comparison":
+    """Test every pair of features for a change in its link, and control the false discovery rate.
+
+    Each feature is regressed on the others in each group, and each pair's residuals are compared between the
+    groups. No p x p array is formed when p > n, and the answer does not depend on the number of threads.
+
+    Parameters
+    ----------
+    X : array-like or AnnData of shape (n, p)
+        Samples as rows. Constant columns, near-copies and totals are set aside, with a warning.
+    y : array-like of shape (n,)
+        Each sample's group: two or more, with at least 8 samples each. For an AnnData, this and `donors` and
+        `covariates` may name columns of `obs`.
+    fdr : float
+        The expected share of false edges among those reported.
+    measure : {"partial_correlation", "precision"}
+        What is compared. "precision" is an entry of Δ = inv(Σ2) - inv(Σ1), in the data's units. Its sign is
+        the opposite one, and it also changes when a linked feature's variance does.
+    covariance : {"empirical", "nonparanormal"}
+        "nonparanormal" replaces the values by each group's normal scores; use it on skewed data.
+    reference : label, optional
+        The label of group 1; by default the first in sorted order.
+    donors : array-like of shape (n,), optional
+        Who gave each sample, if some gave several, to one group or to more. Each group needs 6 donors.
+    covariates : array-like of shape (n,) or (n, k), optional
+        Regressed out within each group. Text and categorical columns are taken as factors.
+    progress : bool or "auto"
+        Whether to show a bar; "auto" shows it after two seconds.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import diffnet
+    >>> x1, x2, _ = diffnet.simulate("sparse", p=50)
+    >>> result = diffnet.compare(np.vstack([x1, x2]), [1] * 200 + [2] * 200)
+    >>> result.edges()[["source", "target"]].to_numpy().tolist()
+    [['x0', 'x1']]
+    """
+    check_number("fdr", fdr, most=1)
+    check_option("measure", measure, MEASURES)
+    check_option("covariance", covariance, ("empirical", "nonparanormal"))
+    samples = checked_samples(X, y, reference, donors, covariates, two_groups=False)
+    return Comparison(samples, fdr, measure, covariance, progress)
+
+
+class Comparison:
+    """The result of `compare`. A change is a later group's value minus that of the first.
+
+    Attributes
+    ----------
+    groups : tuple
+        The labels, with the reference first.
+    n_pairs : int
+        The number of pairs tested, over which the q-values are corrected.
+    stand_ins : dict
+        For each feature that was set aside, the name of the near-copy that stands for it; or, for a total,
+        its parts' names joined by " + ".
+    fdr, measure, covariance
+        As given.
+    """
+
+    def __init__(self, samples: Samples, fdr: float, measure: str, covariance: str, progress: bool | str):
+        self.groups, self.fdr, self.measure, self.covariance = samples.labels, fdr, measure, covariance
+        self._names = pd.Index(samples.names or [f"x{k}" for k in range(samples.values.shape[1])])
+        self._progress = progress
+        with serial_blas():
+            prepared = prepare(samples, measure == "precision", covariance == "nonparanormal", progress)
+        self._test, self._tested = prepared.test, self._names[prepared.columns]
+        self.n_pairs = count_pairs(self._test.size)
+        self.stand_ins = {
+            self._names[column]: " + ".join(self._names[kept]) for column, kept in prepared.stand_ins.items()
+        }
+        self._ranking = self._rank(EXPECTED)
+
+    def _rank(self, depth: int) -> Ranking:
+        with serial_blas(), progress_bar(self._progress, "tests", self.n_pairs, "pair") as bar:
+            return rank_pairs(self._test, self.fdr, bar.update, depth)
+
+    @cached
+    def _deep_ranking(self) -> Ranking:
+        return (
+            self._ranking
+            if self._ranking.cut * self.n_pairs >= min(DEPTH, self.n_pairs)
+            else self._rank(DEPTH)
+        )
+
+    @cached
+    def _edges(self) -> pd.DataFrame:
+        ranking = self._ranking
+        found = slice(np.count_nonzero(ranking.qvalues(ranking.pvalues) <= self.fdr))
+        rows, columns = ranking.rows[found], ranking.columns[found]
+        table = self._table(rows, columns, self._test(rows, columns))
+        return table.assign(pvalue=ranking.pvalues[found], qvalue=ranking.qvalues(ranking.pvalues[found]))
+
+    def edges(self) -> pd.DataFrame:
+        """List the pairs whose q-value is at most `fdr`, smallest p-value first.
+
+        Returns
+        -------
+        DataFrame
+            `source`, `target`, `change`, `partial_correlation_1`, `partial_correlation_2`, ... in the order
+            of `groups`, `pvalue` and `qvalue`. With more than two groups the test is for any difference
+            among them, and `change` belongs to the `group` furthest from the reference.
+        """
+        return self._edges.copy()
+
+    def test(self, pairs: Any, level: float = 0.95) -> pd.DataFrame:
+        """Test named pairs, whether or not they are edges.
+
+        Parameters
+        ----------
+        pairs : iterable of (name, name), or DataFrame with `source` and `target`
+            Unnamed features are ``x0``, ``x1``, ...
+        level : float
+            The confidence of the interval. It holds for a pair chosen in advance: among pairs chosen for
+            being significant, changes are overestimated.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `edges`, and the change's `ci_low` and `ci_high`, in the order given. q-values are
+            corrected over all pairs; beyond 1,000 features, those above `fdr` are upper bounds. A pair with
+            a feature that was set aside gets NaN and a warning.
+        """
+        check_number("level", level, most=np.nextafter(1, 0))
+        sources, targets = self._checked_pairs(pairs)
+        first, second = self._tested.get_indexer(sources), self._tested.get_indexer(targets)
+        known = np.flatnonzero((first >= 0) & (second >= 0))
+        if aside := sorted({*sources[first < 0], *targets[second < 0]}):
+            cases = [f"{self.stand_ins[k]} stands for {k}" if k in self.stand_ins else k for k in aside]
+            warn(f"Pairs with features that were set aside have no test: {listing(cases)}.", DataWarning)
+        rows, columns = np.sort([first[known], second[known]], axis=0)
+        outcome = self._test(rows, columns)
+        qvalues = self._ranking.qvalues(outcome.pvalues)
+        if (larger := qvalues > self.fdr).any():
+            qvalues[larger] = self._deep_ranking.qvalues(outcome.pvalues[larger])
+        ends, furthest = np.empty((2, len(known))), _furthest(outcome)
+        for group in np.unique(furthest).tolist():
+            test = self._test if len(self.groups) == 2 else self._test.between([0, group])
+            ends[:, furthest == group] = test.interval(
+                rows[furthest == group], columns[furthest == group], level
+            )
+        table = self._table(rows, columns, outcome)
+        table = table.assign(pvalue=outcome.pvalues, qvalue=qvalues, ci_low=ends[0], ci_high=ends[1])
+        return table.set_axis(known).reindex(range(len(sources))).assign(source=sources, target=targets)
+
+    def residuals(self, source: Any, target: Any) -> pd.DataFrame:
+        """Return what a pair's test rests on: its two features in each sample, given all the others.
+
+        Parameters
+        ----------
+        source, target : str
+            The features' names.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by group, with a column for each feature. Within a group both have variance 1, and their
+            correlation is the partial correlation.
+        """
+        names = [ends[0] for ends in self._checked_pairs([(source, target)])]
+        if aside := [name for name in names if name not in self._tested]:
+            raise ValueError(f"{listing(aside)} was set aside from the tests. See `stand_ins`.")
+        parts = [pair_residuals(group, *self._tested.get_indexer(names)).T for group in self._test.groups]
+        labels = pd.Index(self.groups, name="group", tupleize_cols=False).repeat(
+            [len(part) for part in parts]
+        )
+        return pd.DataFrame(np.vstack(parts), labels, names)
+
+    def hubs(self) -> pd.DataFrame:
+        """List the features that have edges, best connected first.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by feature, with `degree` and `strength`, the sum of |change| over its edges.
+        """
+        return network.hubs(self._edges)
+
+    def to_networkx(self) -> "networkx.Graph":
+        """Return the edges as a graph, which `networkx.write_graphml` saves for Cytoscape or Gephi.
+
+        Returns
+        -------
+        networkx.Graph
+            Each edge has the columns of `edges`, and |change| as its `size` and `weight`.
+        """
+        return network._with_groups(network.to_networkx(self._edges), self.groups)
+
+    def _checked_pairs(self, pairs: Any) -> tuple[pd.Index, pd.Index]:
+        if isinstance(pairs, pd.DataFrame):
+            pairs = (pairs[["source", "target"]] if {"source", "target"} <= set(pairs) else pairs).to_numpy()
+        given = list(pairs) if isinstance(pairs, Iterable) else [pairs]
+        if len(given) == 2 and all(isinstance(name, str) for name in given):
+            given = [given]
+        if any(isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2 for pair in given):
+            raise ValueError('pairs must be a list of pairs of names, such as [("x0", "x1")].')
+        sources, targets = (pd.Index([str(pair[end]) for pair in map(list, given)]) for end in (0, 1))
+        if unknown := sorted({*sources, *targets}.difference(self._names)):
+            raise ValueError(
+                f"X has no features {listing(unknown)}. Its names are {listing(self._names, 5)}."
+            )
+        if (same := sources[sources == targets]).size:
+            raise ValueError(f"A pair needs two different features; got {listing(same)} twice.")
+        return sources, targets
+
+    def _table(self, rows: np.ndarray, columns: np.ndarray, outcome: Outcome) -> pd.DataFrame:
+        furthest = _furthest(outcome)
+        change = outcome.estimates[furthest, np.arange(len(rows))] - outcome.estimates[0]
+        table = {"source": self._tested[rows], "target": self._tested[columns], "change": change}
+        if len(self.groups) > 2:
+            table["group"] = pd.Index(self.groups, tupleize_cols=False)[furthest]
+        return pd.DataFrame(
+            table | {f"partial_correlation_{g}": r for g, r in enumerate(outcome.correlations, 1)}
+        )
+
+    def __repr__(self) -> str:
+        first, *others = self.groups
+        later = repr(others[0]) if len(others) == 1 else f"the furthest of {listing(others)}"
+        pairs = f"{self.n_pairs:,} pairs at a false discovery rate of {self.fdr:g}"
+        lines = [f"Comparison: change = the {MEASURES[self.measure]} in {later} minus that in {first!r}"]
+        if len(self._edges):
+            lines.append(f"Edges: {len(self._edges):,} among {pairs}")
+        else:
+            lines.append(f"Nothing was found among {pairs}")
+            lines.append("That does not show that the groups are alike: small changes need more samples")
+        return printable("\n".join(lines))
+
+
+def _furthest(outcome: Outcome) -> np.ndarray:
+    return 1 + np.abs(outcome.estimates[1:] - outcome.estimates[0]).argmax(axis=0)

@@ -1,0 +1,166 @@
+"""The smallest p-values among all pairs, and their q-values (Benjamini and Hochberg), with no p x p array.
+
+Where neither feature of a pair is in the other's regression, the pair's correlations are those of the
+features' own residuals: one tiled pass. They bound the statistic from above, so only the pairs whose bound is
+large need the test itself. A count of all the bounds then proves that no larger p-value can be a discovery.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from .._runtime import bands, in_parallel, kernel, require_memory
+from ..screening.tiled import NARROW_TILE, NARROW_UP_TO, TILE
+from .statistic import HEADROOM, PairTest
+
+EXPECTED = 1000  # p-values that the first pass would keep by chance; most studies then need no second
+BINS_PER_UNIT, BINS = 64, 2560  # of the bound's square root, up to where p-values underflow
+MARGIN = 0.01  # (a + b)² ≤ (1 + MARGIN)·a² + (1 + 1/MARGIN)·b² adds float32's error without a root
+PAIR_BYTES = 64  # a kept pair's place, p-value and q-value, and copies while they are sorted
+
+
+class Ranking(NamedTuple):
+    """Every pair whose p-value is at most `cut`, smallest first."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    pvalues: np.ndarray
+    cut: float
+    n_pairs: int
+
+    def qvalues(self, pvalues: np.ndarray) -> np.ndarray:
+        """Return q-values. They are upper bounds where a p-value beyond `cut` could lower them."""
+        ranks = np.arange(1, len(self.pvalues) + 1)
+        known = np.minimum.accumulate((self.pvalues * self.n_pairs / ranks)[::-1])[::-1]
+        place = np.searchsorted(self.pvalues, pvalues)
+        beyond = pvalues * self.n_pairs / (len(ranks) + 1)
+        return np.minimum(np.where(place < len(ranks), np.append(known, 1)[place], beyond), 1)
+
+
+class Side(NamedTuple):
+    """The features along one side of a tile: the first's number, and each group's residual spreads."""
+
+    start: int
+    spreads: np.ndarray
+
+
+def count_pairs(size: int) -> int:
+    """Return the number of pairs among some features."""
+    return size * (size - 1) // 2
+
+
+def rank_pairs(
+    test: PairTest, fdr: float, advance: Callable[[int], object], depth: int = EXPECTED
+) -> Ranking:
+    """Rank the p-values up to where chance would give `depth`, and all with a q-value up to `fdr`."""
+    n_pairs, degrees = count_pairs(test.size), len(test.groups) - 1
+    cut = min(depth / max(n_pairs, 1), 1.0)
+    ranking, counts = _scan(test, cut, max(cut, fdr), advance)
+    # A pair in bin k has a p-value of at least `least[k]`, and a rank of at most `most[k]`.
+    least = special.chdtrc(degrees, (np.arange(1, BINS + 1) / BINS_PER_UNIT) ** 2)
+    most = np.cumsum(counts[::-1])[::-1]
+    reach = fdr * most[least * n_pairs <= fdr * most].max(initial=0) / max(n_pairs, 1)
+    if reach > cut:
+        needed = most[least <= reach].max(initial=0)
+        require_memory(PAIR_BYTES * needed, f"Ranking {needed:,} pairs", "Lower fdr, or use fewer features.")
+        ranking = _scan(test, reach, reach, advance)[0]
+    return ranking
+
+
+def _scan(
+    test: PairTest, cut: float, counted: float, advance: Callable[[int], object]
+) -> tuple[Ranking, np.ndarray]:
+    """Rank the p-values up to `cut`, and count in bins the bounds that allow one up to `counted`."""
+    p, degrees = test.size, len(test.groups) - 1
+    lengths = np.array([np.linalg.norm(group.factor, axis=1) for group in test.groups])
+    units = [
+        (g.factor / own[:, None]).astype(np.float32) for g, own in zip(test.groups, lengths, strict=True)
+    ]
+    error = (max(unit.shape[1] for unit in units) + 4) * float(np.finfo(np.float32).eps)
+    spreads = lengths * [test.units(g) for g in range(degrees + 1)] if test.precision else 0 * lengths + 1
+    spreads /= spreads.max(axis=0)
+    levels = float(special.chdtri(degrees, counted)), float(special.chdtri(degrees, cut))
+    linked = sum(abs(group.slopes) for group in test.groups)
+    linked = sparse.tril(linked + linked.T, format="csr")  # type: ignore[union-attr]
+
+    def scan(late: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        own, counts = linked[late].tocoo(), np.zeros(BINS, np.int64)
+        suspects = [np.empty(0, np.int64)]
+        for early in bands(late.stop, TILE):
+            tiles = np.empty((len(units), late.stop - late.start, early.stop - early.start), np.float32)
+            for unit, tile in zip(units, tiles, strict=True):
+                np.matmul(unit[late], unit[early].T, out=tile)
+            down, across = (Side(side.start, spreads[:, side].copy()) for side in (late, early))
+            information = test.information / test.pairing
+            suspects.append(
+                _suspects(tiles, error, down, across, information, test.precision, levels, counts)
+            )
+        regressed = (own.row.astype(np.int64) + late.start) << 32 | own.col
+        keys = np.union1d(np.concatenate(suspects), regressed)
+        rows, columns = keys & 2**32 - 1, keys >> 32
+        pvalues = test(rows, columns).pvalues
+        # The tiles say nothing of the regressed pairs, so those are counted too.
+        roots = np.sqrt(special.chdtri(degrees, pvalues[np.isin(keys, regressed) & (pvalues <= counted)]))
+        counts += np.bincount(np.minimum(roots * BINS_PER_UNIT, BINS - 1).astype(int), minlength=BINS)
+        advance(count_pairs(late.stop) - count_pairs(late.start))
+        return rows[pvalues <= cut], columns[pvalues <= cut], pvalues[pvalues <= cut], counts
+
+    parts = in_parallel(scan, bands(p, TILE if p > NARROW_UP_TO else NARROW_TILE)[::-1])  # longest first
+    rows, columns, pvalues = (np.concatenate([part[field] for part in parts]) for field in range(3))
+    order = np.lexsort((columns, rows, pvalues))
+    ranking = Ranking(rows[order], columns[order], pvalues[order], cut, count_pairs(p))
+    return ranking, np.sum([part[3] for part in parts], axis=0)
+
+
+@kernel
+def _suspects(
+    tiles: np.ndarray,
+    error: float,
+    down: Side,
+    across: Side,
+    information: np.ndarray,
+    precision: bool,
+    levels: tuple[float, float],
+    counts: np.ndarray,
+) -> np.ndarray:
+    """Count the bounds from the first level on; return (row << 32) + column for those from the second on.
+
+    Cochran's Q is Σw·t² - (Σw·t)²/Σw. With t = r/(1 - r²) over the spreads, and w = ν·spreads², it bounds
+    either likelihood ratio. With the test's own weights, it bounds the cap.
+    """
+    width = tiles.shape[2]
+    sums, bounds = np.empty((7, width)), np.empty(width)
+    found, count = np.empty(tiles.shape[1] * width, np.int64), 0
+    for a in range(tiles.shape[1]):
+        sums[:] = 0
+        squares, linear, total, cap_squares, cap_linear, cap_total, slack = sums
+        for g in range(len(tiles)):
+            line, own, others, weight = tiles[g, a], down.spreads[g, a], across.spreads[g], information[g]
+            for b in range(width):
+                r, spread = np.float64(line[b]), own * others[b]
+                steep = 1 / max(1 - (abs(r) + error) ** 2, error)
+                entry = r / max(1 - r * r, error)
+                squares[b] += weight * entry**2
+                linear[b] += weight * entry * spread
+                total[b] += weight * spread**2
+                slack[b] += weight * (2 * error * steep**2) ** 2
+                if precision:
+                    spread, cap_weight = spread * (1 - r * r), weight / (1 + r * r)
+                else:
+                    cap_weight = weight
+                cap_squares[b] += cap_weight * r * r
+                cap_linear[b] += cap_weight * r * spread
+                cap_total[b] += cap_weight * spread**2
+        for b in range(width):
+            cap = HEADROOM * (cap_squares[b] - cap_linear[b] ** 2 / cap_total[b])
+            ratio = squares[b] - linear[b] ** 2 / total[b]
+            bounds[b] = (1 + MARGIN) * min(ratio, cap) + HEADROOM * (1 + 1 / MARGIN) * slack[b]
+        for b in range(min(width, down.start + a - across.start)):
+            if not bounds[b] < levels[0]:  # NaN is a suspect too
+                place = np.sqrt(bounds[b]) * BINS_PER_UNIT
+                counts[int(place) if place < BINS else BINS - 1] += 1
+                if not bounds[b] < levels[1]:
+                    found[count], count = ((down.start + a) << 32) + across.start + b, count + 1
+    return found[:count].copy()

@@ -1,0 +1,204 @@
+"""Each feature regressed on all the others by the scaled lasso (Sun and Zhang, 2012).
+
+For a feature z of length one, b and σ ≥ `LEAST_SPREAD` minimise ‖z - Zb‖²/(2σ) + σ/2 + λ·‖b‖₁. At the
+minimum σ is the residual's length, and no other feature's product with the residual exceeds σ·λ.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime import bands, in_parallel, kernel
+
+LEAST_SPREAD = 0.1  # a feature that others explain exactly would otherwise lose its penalty
+BAND = 192  # features in one task: their products with all the others stay in the processor's cache
+CANDIDATES = 24  # that one pass gives a feature; each costs a product at every step
+NEAR = 0.8  # a product above this share of the limit may cross it when the fit moves
+MOST_NEIGHBOURS = 400  # a fit this dense is no sparse regression
+MOST_PASSES = 100  # a pass that leaves a violator has admitted others, so this is a guard against cycling
+TOLERANCE = 1e-9  # of the limit: above the rounding of a float64 product
+DAMPING = 1e-12  # on the Gram matrix's diagonal, so that a collinear newcomer displaces a member
+
+
+class Fits(NamedTuple):
+    """The regressions of a band of features, a row each. Only the first `sizes` places of a row count."""
+
+    neighbours: np.ndarray
+    slopes: np.ndarray
+    sizes: np.ndarray
+    residuals: np.ndarray
+
+
+def regress_on_others(
+    factor: np.ndarray, penalty: float, advance: Callable[[int], object]
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """Return the slopes, with a row for each feature, and the features whose fit did not converge.
+
+    `factor` has a row of length one for each feature. Passes in float32 propose the candidates, and the fits
+    are in float64. `advance` is told the number of features finished.
+    """
+    p, rounded = len(factor), factor.astype(np.float32)
+    places = min(factor.shape[1] + 1, p, MOST_NEIGHBOURS)
+
+    def fit(band: slice) -> tuple[sparse.csr_array, np.ndarray]:
+        count = band.stop - band.start
+        shape, sizes = (count, places), np.zeros(count, np.int64)
+        fits = Fits(np.empty(shape, np.int64), np.empty(shape), sizes, factor[band].copy())
+        pending = np.arange(count)
+        for _ in range(MOST_PASSES):
+            products = fits.residuals[pending].astype(np.float32) @ rounded.T
+            pending = pending[_improve(fits, pending, band.start, products, factor, penalty)]
+            if not pending.size:
+                break
+        advance(count)
+        used = np.arange(places) < sizes[:, None]
+        arrays = fits.slopes[used], fits.neighbours[used], np.concatenate([[0], np.cumsum(sizes)])
+        failed = np.union1d(pending, np.flatnonzero(sizes == MOST_NEIGHBOURS))
+        return sparse.csr_array(arrays, shape=(count, p)), band.start + failed
+
+    slopes, failed = zip(*in_parallel(fit, bands(p, min(BAND, -(-p // 4)))), strict=True)
+    return sparse.vstack(slopes, format="csr"), np.concatenate(failed)
+
+
+@kernel
+def _improve(
+    fits: Fits, pending: np.ndarray, first: int, products: np.ndarray, factor: np.ndarray, penalty: float
+) -> np.ndarray:
+    """Solve each pending fit on its neighbours and its best candidates. Mark the fits that moved."""
+    moved = np.zeros(len(pending), np.bool_)
+    for a in range(len(pending)):
+        row, line = pending[a], products[a]
+        neighbours, slopes, residual = fits.neighbours[row], fits.slopes[row], fits.residuals[row]
+        size = fits.sizes[row]
+        line[first + row] = 0
+        for k in range(size):
+            line[neighbours[k]] = 0
+        limit = penalty * max(np.sqrt(_dot(residual, residual)), LEAST_SPREAD)
+        candidates = _largest(line, NEAR * limit)
+        if len(candidates):
+            fits.sizes[row], moved[a] = _solve(
+                factor, first + row, penalty, candidates, (neighbours, slopes, size), residual
+            )
+    return moved
+
+
+@kernel
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
+
+
+@kernel
+def _largest(line: np.ndarray, floor: float) -> np.ndarray:
+    """Return the places of the `CANDIDATES` largest sizes above `floor`."""
+    places, sizes, count = np.empty(CANDIDATES, np.int64), np.empty(CANDIDATES, np.float32), 0
+    bar = np.float32(floor)
+    for start in range(0, len(line), 64):
+        block, hits = line[start : start + 64], 0
+        for k in range(len(block)):  # a count vectorises, and usually spares the loop below
+            hits += abs(block[k]) > bar
+        for k in range(len(block) if hits else 0):
+            if abs(block[k]) > bar:
+                count = min(count + 1, CANDIDATES)
+                slot = count - 1
+                while slot and sizes[slot - 1] < abs(block[k]):
+                    places[slot], sizes[slot] = places[slot - 1], sizes[slot - 1]
+                    slot -= 1
+                places[slot], sizes[slot] = start + k, abs(block[k])
+                if count == CANDIDATES:
+                    bar = sizes[-1]
+    return places[:count]
+
+
+@kernel
+def _solve(
+    factor: np.ndarray,
+    target: int,
+    penalty: float,
+    candidates: np.ndarray,
+    fit: tuple[np.ndarray, np.ndarray, int],
+    residual: np.ndarray,
+) -> tuple[int, bool]:
+    """Admit the worst violator until none is left. Return the number of neighbours, and whether any joined.
+
+    After each admission the slopes head for the minimum with their present signs. One that reaches zero on
+    the way leaves. `fit` (neighbours, slopes, their number) and `residual` are updated in place.
+    """
+    neighbours, slopes, size = fit
+    most = min(size + len(candidates), len(neighbours))
+    lower, signs, work = np.empty((most, most)), np.empty(most), np.empty((2, most))
+    factored, moved = 0, False  # rows of the Cholesky factor that are up to date
+    for k in range(size):
+        signs[k] = np.sign(slopes[k])
+    for _ in range(len(candidates)):
+        limit = penalty * max(np.sqrt(_dot(residual, residual)), LEAST_SPREAD)
+        best, product = -1, limit * (1 + TOLERANCE)
+        for k in range(len(candidates)):
+            found = _dot(factor[candidates[k]], residual) if candidates[k] >= 0 else 0.0
+            if abs(found) > abs(product):
+                best, product = k, found
+        if best < 0 or size == most:
+            break
+        neighbours[size], slopes[size], signs[size] = candidates[best], 0.0, np.sign(product)
+        size, candidates[best], moved = size + 1, -1, True
+        for _ in range(size):
+            _extend(lower, work, factored, factor, neighbours[:size], signs, target)
+            goal = _signed_minimum(lower, work, size, penalty)
+            step, leaving = 1.0, -1
+            for k in range(size):
+                if goal[k] * signs[k] < 0 and slopes[k] / (slopes[k] - goal[k]) < step:
+                    step, leaving = slopes[k] / (slopes[k] - goal[k]), k
+            for k in range(size):
+                slopes[k] += step * (goal[k] - slopes[k])
+            factored = size if leaving < 0 else leaving
+            if leaving < 0:
+                break
+            size -= 1
+            for k in range(leaving, size):
+                neighbours[k], slopes[k], signs[k] = neighbours[k + 1], slopes[k + 1], signs[k + 1]
+        for t in range(len(residual)):
+            residual[t] = factor[target, t]
+        for k in range(size):
+            other, slope = factor[neighbours[k]], slopes[k]
+            for t in range(len(residual)):
+                residual[t] -= slope * other[t]
+    return size, moved
+
+
+@kernel
+def _extend(
+    lower: np.ndarray,
+    work: np.ndarray,
+    start: int,
+    factor: np.ndarray,
+    neighbours: np.ndarray,
+    signs: np.ndarray,
+    target: int,
+) -> None:
+    """From row `start` on, fill in L, with L·Lᵀ = ZᵀZ, and the two rows of `work`: L⁻¹Zᵀz and L⁻¹·signs."""
+    for a in range(start, len(neighbours)):
+        own, row = factor[neighbours[a]], lower[a]
+        for b in range(a):
+            row[b] = (_dot(own, factor[neighbours[b]]) - _dot(row[:b], lower[b])) / lower[b, b]
+        row[a] = np.sqrt(max(1 - _dot(row[:a], row), DAMPING))
+        work[0, a] = (_dot(own, factor[target]) - _dot(row[:a], work[0])) / row[a]
+        work[1, a] = (signs[a] - _dot(row[:a], work[1])) / row[a]
+
+
+@kernel
+def _signed_minimum(lower: np.ndarray, work: np.ndarray, size: int, penalty: float) -> np.ndarray:
+    """Return b = (ZᵀZ)⁻¹(Zᵀz - σλ·signs), where σ² = least squares' σ² / (1 - λ²·signsᵀ(ZᵀZ)⁻¹signs)."""
+    unexplained = max(1 - _dot(work[0, :size], work[0]), 0.0)
+    room = 1 - penalty**2 * _dot(work[1, :size], work[1])
+    spread = max(np.sqrt(unexplained / room), LEAST_SPREAD) if room > unexplained else 1.0
+    goal = np.empty(size)
+    for a in range(size - 1, -1, -1):
+        total = work[0, a] - spread * penalty * work[1, a]
+        for b in range(a + 1, size):
+            total -= lower[b, a] * goal[b]
+        goal[a] = total / lower[a, a]
+    return goal

@@ -1,0 +1,146 @@
+"""What is left of each feature, in each group, given the others; and of each pair, given the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._runtime import kernel
+from ..model.covariance import Covariance
+from .neighbours import regress_on_others
+
+LEAST_WEIGHED = 20  # with fewer features, a sample's spread is mostly that of the pair under test
+CHANCE = 2  # standard errors by which the samples' spreads may vary before they are evened out
+LEAST_DETERMINANT = 1e-3  # of a pair's two slopes; the penalty keeps it far above, short of exact copies
+LEAST_GAP = 1e-9  # between a squared correlation and 1, so that its variance can be divided by
+
+
+@dataclass(frozen=True)
+class Group:
+    """One group's regressions. Arrays have a row for each feature."""
+
+    residuals: np.ndarray  # a column for each sample; the features had length one
+    factor: np.ndarray  # the same cross-products in at most p columns
+    features: np.ndarray  # likewise, of the features themselves
+    slopes: sparse.csr_array
+    lengths: np.ndarray  # that the features had, in the data's units
+    spreads: np.ndarray  # each sample's squared spread, which was divided out; their mean is 1
+    unconverged: np.ndarray
+
+
+def standard_form(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return centred samples as rows of length one, a factor of their correlations, and the lengths."""
+    lengths = np.sqrt(np.einsum("ij,ij->j", samples, samples))
+    rows = np.divide(samples.T, lengths[:, None], order="C")
+    if len(samples) <= 2 * len(rows):  # a factorisation would save little
+        return rows, rows, lengths
+    return rows, np.ascontiguousarray(Covariance(matrix=rows @ rows.T, ridge=0.0).factor), lengths
+
+
+def fit_group(samples: np.ndarray, penalty: float, advance: Callable[[int], object]) -> Group:
+    """Regress each feature on the others; and again with weights, if some samples are wider than others."""
+    group = _fit(samples, np.ones(len(samples)), penalty, advance)
+    if (spreads := sample_spreads(group)) is None:
+        advance(samples.shape[1])
+        return group
+    evened = (samples - np.average(samples, 0, 1 / spreads)) / np.sqrt(spreads)[:, None]
+    return _fit(evened, spreads, penalty, advance)
+
+
+def _fit(samples: np.ndarray, spreads: np.ndarray, penalty: float, advance: Callable[[int], object]) -> Group:
+    rows, factor, lengths = standard_form(samples)
+    slopes, unconverged = regress_on_others(factor, penalty, advance)
+    residuals = rows - slopes @ rows
+    narrow = residuals if factor is rows else factor - slopes @ factor
+    return Group(residuals, narrow, factor, slopes, lengths, spreads, unconverged)
+
+
+def sample_spreads(group: Group) -> np.ndarray | None:
+    """Estimate the factor by which each sample's variance exceeds the rest, over all its features at once.
+
+    Under a multivariate t, dividing by it leaves Gaussian samples with the same partial correlations. The
+    mean squared residual is shrunk towards 1 by the share of its variance that unrelated tails would give.
+    """
+    p, n = group.residuals.shape
+    if p < LEAST_WEIGHED:
+        return None
+    norms = np.einsum("ij,ij->i", group.residuals, group.residuals)[:, None]
+    squares, units = group.residuals**2 * (n / norms), group.factor / np.sqrt(norms)
+    observed = squares.mean(axis=0)
+    correlated = max(np.sum((units.T @ units) ** 2) - p - p * (p - 1) / (n - 1), 0)
+    chance = (np.vdot(squares, squares) / n - p + 2 * correlated * (1 + observed.var())) / p**2
+    if observed.var() <= chance * (1 + CHANCE * np.sqrt(2 / n)):
+        return None
+    return 1 + (1 - chance / observed.var()) * (observed - 1)
+
+
+class Moments(NamedTuple):
+    """Some pairs' residuals given the rest, summed up. The first axis runs over the groups."""
+
+    correlation: np.ndarray
+    scale: np.ndarray  # the product of the two residuals' lengths, for features of length one
+    tails: np.ndarray  # the variance of a sample's influence on the correlation; 1 for Gaussians
+    kurtosis: np.ndarray  # Mardia's; 1 for Gaussians
+
+
+def pair_residuals(group: Group, i: int, j: int) -> np.ndarray:
+    """Return the residuals of two features given the rest, each with variance one."""
+    own, other = group.residuals[[i, j]]
+    pair = np.array([own + group.slopes[i, j] * other, other + group.slopes[j, i] * own])
+    return pair / pair.std(axis=1, keepdims=True)
+
+
+def pair_moments(
+    group: Group, rows: np.ndarray, columns: np.ndarray, donors: np.ndarray, totals: np.ndarray
+) -> np.ndarray:
+    """Return one group's `Moments`, and add each sample's influence to its donor's place in `totals`."""
+    slopes = group.slopes.indptr, group.slopes.indices, group.slopes.data
+    return _moments(group.residuals, slopes, rows, columns, donors, totals)
+
+
+@kernel
+def _slope(slopes: tuple[np.ndarray, np.ndarray, np.ndarray], i: int, j: int) -> float:
+    indptr, indices, data = slopes
+    for a in range(indptr[i], indptr[i + 1]):
+        if indices[a] == j:
+            return data[a]
+    return 0.0
+
+
+@kernel
+def _moments(
+    residuals: np.ndarray,
+    slopes: tuple[np.ndarray, np.ndarray, np.ndarray],
+    rows: np.ndarray,
+    columns: np.ndarray,
+    donors: np.ndarray,
+    totals: np.ndarray,
+) -> np.ndarray:
+    """With residuals e and slopes b, the pair's residuals given the rest are (ei + bij·ej)/(1 - bij·bji).
+
+    An error in a slope, such as the penalty's, then moves their covariance only in the second order.
+    """
+    n = residuals.shape[1]
+    moments, x, y = np.empty((4, len(rows))), np.empty(n), np.empty(n)
+    for a in range(len(rows)):
+        own, other = residuals[rows[a]], residuals[columns[a]]
+        forth, back = _slope(slopes, rows[a], columns[a]), _slope(slopes, columns[a], rows[a])
+        xx = yy = xy = tails = kurtosis = 0.0
+        for k in range(n):
+            x[k], y[k] = own[k] + forth * other[k], other[k] + back * own[k]
+            xx, yy, xy = xx + x[k] ** 2, yy + y[k] ** 2, xy + x[k] * y[k]
+        scale = np.sqrt(xx * yy)
+        r = min(max(xy / scale, LEAST_GAP - 1), 1 - LEAST_GAP)
+        per_xx, per_yy, per_xy = n / xx / (1 - r * r), n / yy / (1 - r * r), n / scale / (1 - r * r)
+        for k in range(n):
+            product, squares = x[k] * y[k] * per_xy, x[k] ** 2 * per_xx + y[k] ** 2 * per_yy
+            x[k] = product - r * squares / 2  # the sample's influence on Fisher's z
+            tails += x[k] ** 2
+            kurtosis += (squares - 2 * r * product) ** 2
+        for k in range(len(donors)):
+            totals[a, donors[k]] += x[k]
+        moments[0, a], moments[1, a] = r, scale / max(abs(1 - forth * back), LEAST_DETERMINANT) ** 2
+        moments[2, a], moments[3, a] = tails / n, kurtosis / (8 * n)
+    return moments

@@ -1,0 +1,53 @@
+"""The samples behind one edge."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from .style import BLUE, RED, legible, new_axes
+
+COLOURS = BLUE, RED, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"  # Okabe and Ito's
+MARKERS = "o^sDvP"
+FULL_INK = 400  # points; more are drawn smaller and fainter
+
+
+def edge(result: Any, source: Any, target: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw two features' residuals against each other in each group, to show which samples make an edge.
+
+    Parameters
+    ----------
+    result : Comparison
+        From :func:`diffnet.compare`.
+    source, target : str
+        The features' names.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Each group's line has its partial correlation as its slope.
+    """
+    if not hasattr(result, "residuals"):
+        raise ValueError("result must come from diffnet.compare(X, y), which keeps the residuals.")
+    table, ax = result.residuals(source, target), new_axes(ax, (4.2, 4.2))
+    ink = float(np.clip(np.sqrt(FULL_INK / len(table)), 0.25, 1))
+    (across, up, *texts), as_written = legible([source, target, *result.groups])
+    points = []
+    for label, text, colour, marker in zip(result.groups, texts, cycle(COLOURS), cycle(MARKERS)):
+        x, y = table[table.index == label].to_numpy().T
+        slope, ends = np.mean(x * y), np.array([x.min(), x.max()])
+        style: dict[str, Any] = dict(color=colour, marker=marker, alpha=0.6 * ink, linewidths=0)
+        points.append(ax.scatter(x, y, 16 * ink, label=f"{text}: {slope:.2f}", **style))
+        ax.plot(ends, slope * ends, color=colour, linewidth=1.6)
+    ax.set_xlabel(f"{across}, given the rest", **as_written)
+    ax.set_ylabel(f"{up}, given the rest", **as_written)
+    # The texts are set afterwards, since matplotlib would drop a label that begins with an underscore.
+    legend = ax.legend(points, ["."] * len(points), title="Partial correlation", loc="best", framealpha=0.7)
+    for entry, drawn in zip(legend.get_texts(), points, strict=True):
+        entry.set(text=drawn.get_label(), **as_written)
+    sns.despine(ax=ax)
+    return ax
