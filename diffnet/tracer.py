@@ -55,7 +55,7 @@ class Path:
         if not self.deltas:
             return f"Path(no solutions; stop_reason={self.stop_reason!r})"
         return (
-            f"Path({len(self.deltas)} values of λ, {self.lambdas[0]:.4g} to {self.lambdas[-1]:.4g}; "
+            f"Path({len(self.deltas)} values of lambda, {self.lambdas[0]:.4g} to {self.lambdas[-1]:.4g}; "
             f"{count_edges(self.deltas[-1]):,} edges at the last; {self.converged.sum()} converged; "
             f"KKT residual at most {self.kkt.max():.1e}; stop_reason={self.stop_reason!r})"
         )

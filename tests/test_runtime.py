@@ -1,19 +1,22 @@
 """Threads, forks, interrupts, memory limits and read-only installations."""
 
+import io
+import locale
 import os
 import shutil
 import subprocess
 import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_info, threadpool_limits
 
 import diffnet
-from diffnet._runtime import allocate, in_parallel, serial_blas
+from diffnet._runtime import allocate, available_memory, in_parallel, memory, printable, serial_blas, threads
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and address-space limits")
 
@@ -139,3 +142,95 @@ def test_it_runs_with_no_writable_cache_folder(tmp_path):
     )
     assert python(code, cwd=tmp_path, env=environment) == f"{package / '__init__.py'} True\n"
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_kernel_outlives_any_trouble_with_its_cache(tmp_path):
+    (tmp_path / "module.py").write_text("from diffnet._runtime import kernel\ndef twice(x): return 2 * x\n")
+    code = """
+        import errno, pathlib, numba.core.caching, module
+        def run():
+            twice = module.kernel(module.twice)
+            assert twice(21) == 42
+            return "loaded" if twice.stats.cache_hits else "compiled"
+        def full(*_):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        run()
+        for pattern in "*.nbi", "*.nbc":
+            for damage in lambda old: b"", lambda old: old[: len(old) // 2], lambda old: old[::-1]:
+                [file] = pathlib.Path().rglob(pattern)
+                file.write_bytes(damage(file.read_bytes()))
+                print(run(), run())
+        file.write_bytes(b"")
+        numba.core.caching.IndexDataCacheFile._save_data = full
+        print(run(), run(), list(pathlib.Path().rglob("*.nbi")))
+    """
+    output = python(code, cwd=tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert output == "compiled loaded\n" * 6 + "compiled compiled []\n"
+
+
+def test_it_works_in_a_thread_that_outlives_the_main_one():
+    code = """
+        import threading, threadpoolctl, diffnet
+        def work():
+            threading.main_thread().join()
+            x1, x2, _ = diffnet.simulate("sparse", 2000, 60, 60)
+            with threadpoolctl.threadpool_limits(2):
+                print(diffnet.solve_path(x1, x2, None, 3, 0.9).stop_reason)
+            print(diffnet.DifferentialNetwork(n_edges=1).fit(x1[:, :9], [0, 1] * 30).edges().shape[0])
+        threading.Thread(target=work).start()
+    """
+    assert python(code) == "completed\n1\n"
+
+
+@pytest.mark.parametrize(
+    ("omp", "accelerate", "count"), [("1", "", 1), (" 37,2", "0", 37), ("5", "3", 3), ("1", "many", 1)]
+)
+def test_the_environment_limits_threads_where_no_blas_is_seen(monkeypatch, omp, accelerate, count):
+    monkeypatch.setattr(threads._THREADS, "blas", ThreadpoolController().select(user_api="none"))
+    monkeypatch.setenv("OMP_NUM_THREADS", omp)
+    monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", accelerate)
+    with serial_blas():
+        assert threads._THREADS.count == count
+
+
+@pytest.mark.parametrize(
+    ("membership", "limited"),
+    [
+        ("0::/", ""),
+        ("0::/slurm/job_7/step_0", "slurm/job_7"),
+        ("0::/slurm/job_7/step_0", "slurm/job_7/step_0"),
+        ("5:cpu,cpuacct:/\n4:memory:/slurm/job:7/step_0\n0::/", "memory/slurm/job:7"),
+        ("4:memory:/docker/not-mounted-inside", "memory"),
+    ],
+)
+def test_the_tightest_control_group_limits_memory(tmp_path, monkeypatch, membership, limited):
+    monkeypatch.setattr(memory, "GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "OWN_GROUPS", tmp_path / "cgroup")
+    (tmp_path / "cgroup").write_text(membership + "\n")
+    old = limited.startswith("memory")
+    name, counter = ("memory.limit_in_bytes", "total_rss") if old else ("memory.max", "anon")
+    (tmp_path / limited / "step_0").mkdir(parents=True)
+    (tmp_path / limited / "step_0" / name).write_text(f"{2**63 - 4096}\n" if old else "max\n")
+    (tmp_path / limited / name).write_text(f"{2**40 + 1000}\n")
+    assert available_memory() > 1000
+    (tmp_path / limited / "memory.stat").write_text(f"file 500\n{counter} {2**40}\n")
+    assert available_memory() == 1000
+
+
+@pytest.mark.parametrize(
+    ("console", "files", "expected"),
+    [
+        ("utf-8", "utf-8", "Δ λ é 肝"),
+        ("utf-8", "cp1252", "Delta lambda é 肝"),
+        ("cp1252", "cp1252", r"Delta lambda é \u809d"),
+        ("ascii", "utf-8", r"Delta lambda \xe9 \u809d"),
+    ],
+)
+def test_text_suits_the_output(monkeypatch, console, files, expected):
+    monkeypatch.setattr(locale, "getpreferredencoding", lambda _: files)
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), console)):
+        assert printable("Δ λ é 肝") == expected
+
+
+def test_a_path_prints_in_any_encoding():
+    assert repr(diffnet.solve_path(*diffnet.simulate("sparse", 20)[:2])).isascii()

@@ -1,54 +1,26 @@
-"""Compilation, threads and memory.
+"""Threads.
 
 numba's own thread pools abort after a fork or under concurrent calls, so the kernels are serial and
 release the GIL, and a plain pool runs them. The work is cut up the same way for any number of threads,
 with BLAS held to one, so the answer does not depend on the thread count.
 """
 
-import math
+import concurrent.futures.process  # noqa: F401  (joblib needs it, and it cannot load once the main thread ends)
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
-import numba
-import numpy as np
-import psutil
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
+from .compilation import interruptible
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-ALWAYS_FITS = 2**26  # bytes; asking the system about less would cost more than the allocation
-
-
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first call. A kernel may call only kernels of its own file: the cache sees no others."""
-    # Reassociation lets sums use the vector units; infinities and NaN keep their meaning.
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no writable cache folder
-        return numba.njit(**options)(function)
-
-
-@contextmanager
-def interruptible() -> Iterator[None]:
-    """Let Ctrl-C through as itself: numba wraps it in SystemError if it lands while a kernel returns."""
-    try:
-        yield
-    except SystemError as error:
-        cause: BaseException | None = error
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        if cause is None:
-            raise
-        raise cause from None
 
 
 class cached(Generic[Result]):
@@ -62,6 +34,15 @@ class cached(Generic[Result]):
             return self  # type: ignore[return-value]
         value = instance.__dict__[self.compute.__name__] = self.compute(instance)
         return value
+
+
+def _threads_requested() -> int:
+    """Read the limit as a BLAS would, for those that threadpoolctl cannot see, such as Apple's Accelerate."""
+    for variable in "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS":
+        outermost = os.environ.get(variable, "").split(",")[0].strip()  # OpenMP takes a list of levels
+        if outermost.isdecimal() and int(outermost):
+            return int(outermost)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Threads:
@@ -80,7 +61,7 @@ class _Threads:
         with self.lock:
             if not self.borrowers:
                 counts = [library.num_threads for library in self.blas.lib_controllers]
-                self.count = min(counts, default=os.cpu_count() or 1)
+                self.count = min(counts) if counts else _threads_requested()
                 self.limit = self.blas.limit(limits=1)
             self.borrowers += 1
         try:
@@ -132,7 +113,12 @@ def in_parallel(
 
     with serial_blas():
         extra = min(_THREADS.count, len(tasks)) - 1 if worthwhile else 0
-        others = [_THREADS.pool.submit(drain) for _ in range(extra)]
+        try:
+            others = [_THREADS.pool.submit(drain) for _ in range(extra)]
+        except RuntimeError as error:
+            if "shutdown" not in str(error):
+                raise
+            others = []  # Python closes every pool when the main thread ends, so this thread works alone
         drain()
         for other in others:
             if not other.cancel():
@@ -144,38 +130,3 @@ def bands(length: int, width: int) -> list[slice]:
     """Cut range(length) into nearly equal slices no longer than `width`."""
     count = -(-length // width)
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
-
-
-def allocate(*layouts: tuple[tuple[int, ...], type]) -> list[np.ndarray]:
-    """Return empty arrays of the given shapes and types, cut from one block.
-
-    The system can then back them with large pages, and the allocator can hand the block out again whole.
-    Faulting in small pages would take a quarter of a short path's time.
-    """
-    sizes = [math.prod(shape) * np.dtype(kind).itemsize for shape, kind in layouts]
-    starts = np.cumsum([0, *(size + -size % 64 for size in sizes)])
-    block = np.empty(starts[-1], np.uint8)
-    return [
-        np.ndarray(*layout, block.data, start) for layout, start in zip(layouts, starts[:-1], strict=True)
-    ]
-
-
-def available_memory() -> float:
-    """Return the bytes left under the machine's, the container's and the process's limits."""
-    process = psutil.Process()
-    used = process.memory_info()
-    room = [psutil.virtual_memory().available]
-    with suppress(OSError, ValueError):  # no container, or "max"
-        room.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used.rss)
-    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-        room.append(cap - used.vms)
-    return max(min(room), 0)
-
-
-def require_memory(n_bytes: float, request: str, remedy: str) -> None:
-    """Refuse a request that cannot fit, before anything is allocated for it."""
-    if n_bytes > ALWAYS_FITS and n_bytes > (room := available_memory()):
-        raise MemoryError(
-            f"{request} needs about {n_bytes / 2**30:,.1f} GiB of memory, and {room / 2**30:,.1f} GiB "
-            f"is available. {remedy}"
-        )
