@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import DataWarning, check_count, check_number, check_option, warn
+from ._checks import DataWarning, as_floats, check_count, check_number, check_option, warn
 from ._runtime import require_memory
 from .model.problem import Problem
+from .samples.mistakes import warn_of_matrices
 from .solvers import SOLVERS
 from .solvers.base import Settings
 from .solvers.dantzig import Dantzig
@@ -97,6 +98,8 @@ def solve_path(
     settings = replace(checked_settings(tol, max_iter, max_edges), stop=stop, callback=callback)
     grid = checked_grid(lambdas, n_lambdas, lambda_min_ratio)
     problem = Problem.from_input(x1, x2, loss, weights, penalty, ridge, precomputed)
+    if not precomputed:
+        _warn_of_matrices(x1, x2)
     return _run(Tracer(problem, SOLVERS[solver], settings), grid, lambdas is None, progress, max_edges)
 
 
@@ -135,6 +138,8 @@ def dantzig_path(
     settings = checked_settings(tol, max_iter, max_edges)
     grid = checked_grid(lambdas, n_lambdas, lambda_min_ratio)
     problem = Problem.from_input(x1, x2, "asymmetric", ridge=ridge, precomputed=precomputed)
+    if not precomputed:
+        _warn_of_matrices(x1, x2)
     return _run(Tracer(problem, Dantzig, settings), grid, lambdas is None, progress, max_edges)
 
 
@@ -160,6 +165,11 @@ def checked_grid(lambdas: Any, n_lambdas: int, lambda_min_ratio: float) -> np.nd
     for value in values.tolist():
         check_number("Each of lambdas", value)
     return np.sort(values.astype(float))[::-1]
+
+
+def _warn_of_matrices(*groups: Any) -> None:
+    squares = [group for group in groups if len(set(np.shape(group))) == 1]
+    warn_of_matrices([as_floats("x", square) for square in squares], len(groups))
 
 
 def _run(tracer: Tracer, grid: np.ndarray, relative: bool, progress: bool, max_edges: object) -> Path:

@@ -10,12 +10,14 @@ NINES = [10**digits - 1 for digits in range(1, 11)]
 USUAL_CODES = {*NINES, 99.9, 999.9, 9999.9, 99.99, 999.99}
 # Surveys number their other kinds of missing answer downwards (98, 97) or alike (88, 77).
 RARER_CODES = {code for nines in NINES for code in (nines - 1, nines - 2, nines // 9 * 8, nines // 9 * 7)}
-CODES = {-1} | {sign * code for code in USUAL_CODES | RARER_CODES for sign in (1, -1)}
+CODES = {-1} | {sign * code for code in USUAL_CODES | RARER_CODES for sign in (1, -1)} - {7}
+LAST_CODES = list(CODES - {8})  # 8 is a code only beside 9: too many real scales end on it, as on 7
 COINCIDENCE = 0.03  # a code is named if real values are less likely than this to have landed on it
 
 SMALL_INTEGER = 10  # rating scales end here or before
 FULL_SCALES = 100, 255  # percentages and pixels
 FEWEST_COUNT_COLUMNS = 5  # fewer could be age, weight and income
+FEW_COUNT_COLUMNS = 12  # fewer could be test scores, so they must move together widely and closely
 STEADY_TOTALS = 0.05  # a coefficient of variation under which depth is not worth a warning
 GLANCE = 1000, 500  # rows and columns that are enough to recognise counts
 
@@ -84,28 +86,30 @@ def _is_covariance(table: np.ndarray) -> bool:
     return bool(symmetric and (np.abs(table) <= (1 + ROUNDING) * bound).all() and np.ptp(table, axis=0).any())
 
 
-def _missing_codes(values: np.ndarray, extremes: np.ndarray, side: int) -> dict[float, list[int]]:
+def _missing_codes(values: np.ndarray, extremes: np.ndarray, side: int) -> dict[float, np.ndarray]:
     """Return the codes at the low (-1) or the high (1) end of the columns, each with its columns."""
     repeats: dict[float, dict[int, int]] = defaultdict(dict)
-    for column in np.flatnonzero(np.isin(extremes, list(CODES)) & (side * extremes > 0)):
+    for column in np.flatnonzero(np.isin(extremes, LAST_CODES) & (side * extremes > 0)).tolist():
         for code, count in _codes_apart(values[:, column], side):
             repeats[code][column] = count
     whole = side * extremes[extremes == np.round(extremes)]
-    found = {}
+    coded: set[int] = set()
     for code, counts in repeats.items():
         # In a wide table of counts, some column ends on 999 by chance. Each column that ends nearby was
         # such a chance, of about 1 in 999, and each repeat within the column is as unlikely again.
         size = abs(code)
-        chances = 1 + max(np.count_nonzero((size / 2 <= whole) & (whole <= 2 * size)) - len(counts), 0)
+        chances = 1 + max(int(np.sum((size / 2 <= whole) & (whole <= 2 * size))) - len(counts), 0)
         hits = max(counts.values()) - (size in RARER_CODES)
         if chances * float(max(size, 9)) ** -hits < COINCIDENCE:
-            found[code] = list(counts)
-    return found
+            coded.update(counts)
+    return {code: np.array(list(counts)) for code, counts in repeats.items() if coded.intersection(counts)}
 
 
 def _codes_apart(column: np.ndarray, side: int) -> list[tuple[float, int]]:
     """Return the codes, with their counts, that a wide gap parts from the rest of a column."""
     levels, counts = np.unique(side * column, return_counts=True)
+    while len(levels) > 1 and levels[0] < -SMALL_INTEGER and levels[0] in CODES:
+        levels, counts = levels[1:], counts[1:]  # a code at the other end is no part of the span
     first = len(levels)
     while first > 1 and side * levels[first - 1] in CODES and levels[first - 1] > 0:
         first -= 1
@@ -127,13 +131,17 @@ def _codes_apart(column: np.ndarray, side: int) -> list[tuple[float, int]]:
 
 def _are_counts_of_uneven_depth(values: np.ndarray, highest: np.ndarray) -> bool:
     """Look for whole numbers with no ceiling, whose columns nearly all rise and fall together."""
-    columns = np.flatnonzero(highest > SMALL_INTEGER)
-    if len(columns) < FEWEST_COUNT_COLUMNS or (highest != np.round(highest)).any():
+    if highest.max() <= SMALL_INTEGER or (highest != np.round(highest)).any():
+        return False
+    # Small counts differ from answers in their long tail.
+    tailed = (highest > SMALL_INTEGER / 2) & (highest > 3 * values.mean(axis=0))
+    columns = np.flatnonzero(tailed | (highest > SMALL_INTEGER))
+    if len(columns) < FEWEST_COUNT_COLUMNS:
         return False
     tops = highest[columns]
-    if np.mean(tops == np.quantile(tops, 0.9, method="lower")) > 0.5 or any(
-        tops.max() <= full and np.median(tops) >= 0.85 * full for full in FULL_SCALES
-    ):
+    ceiling = np.quantile(tops, 0.75, method="lower")  # not the greatest, which may be an age or an income
+    nearly_full = any(tops.max() <= full and np.median(tops) >= 0.85 * full for full in FULL_SCALES)
+    if nearly_full or np.mean(tops == ceiling) > 0.5:
         return False
     rng = np.random.default_rng(0)
     block = values[np.ix_(rng.permutation(len(values))[: GLANCE[0]], rng.permutation(columns)[: GLANCE[1]])]
@@ -145,5 +153,7 @@ def _are_counts_of_uneven_depth(values: np.ndarray, highest: np.ndarray) -> bool
     others = logs.sum(axis=1, keepdims=True) - logs
     norms = np.linalg.norm(logs, axis=0) * np.linalg.norm(others, axis=0)
     correlations = (logs * others).sum(axis=0) / np.maximum(norms, np.finfo(float).tiny)
+    if block.shape[1] < FEW_COUNT_COLUMNS and (correlations.min() < 0.5 or logs.mean(axis=1).std() < 0.3):
+        return False
     # Among independent columns the mean correlation has a standard error of about √(2 / cells).
     return bool(np.quantile(correlations, 0.25) > 0.05 and correlations.mean() > 4 * np.sqrt(2 / block.size))
