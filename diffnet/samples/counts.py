@@ -1,0 +1,118 @@
+"""From sequencing counts to logarithms that do not depend on each sample's depth."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._checks import DataWarning, as_frame, as_matrix, listing, warn
+from .._runtime import kernel
+
+LEAST_DISPERSION = 0.05  # usual in RNA-seq; as a floor, it stops one abundant feature from setting the depth
+REWEIGHTINGS = 3  # further rounds move the depths by far less than their error
+LARGEST_LOGARITHM = 30  # fractions that never exceed this are logarithms or shares, not estimated counts
+EXPANSION_FROM = 20  # from this expected count on, a Taylor expansion is as good as the integral: to 0.001
+NODES = 24  # of the quadrature, for that same accuracy
+
+
+def normalise_counts(X: Any) -> Any:
+    """Return log counts, corrected for each sample's sequencing depth. Apply it to all groups together.
+
+    This is the shifted logarithm, log(1 + count / size factor) (Ahlmann-Eltze and Huber, 2023), combined with
+    rarefaction (Schloss, 2024): each value is the mean of log(1 + count) over every way of thinning its
+    sample to the depth of the shallowest. Nothing is drawn at random. For large counts the two agree; for
+    small ones, only rarefaction leaves a mean that is free of depth. The size factors are those of a
+    gamma-Poisson model, which needs no feature to be present in every sample.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n, p)
+        Raw or estimated counts, with samples as rows. Pass every feature, and select some afterwards:
+        depth cannot be told from biology in a handful.
+
+    Returns
+    -------
+    ndarray, DataFrame or sparse matrix
+        Like `X`, in natural logarithms. A zero stays zero.
+
+    Examples
+    --------
+    >>> normalise_counts([[100, 300, 0], [200, 600, 0]]).round(2).tolist()
+    [[4.62, 5.71, 0.0], [4.61, 5.71, 0.0]]
+    """
+    table = as_frame("X", X)
+    counts = _checked_counts(table)
+    depths = _depths(counts)
+    # A few failed libraries must not drag all the others down, so they are scaled up instead.
+    common = max(depths.min(), np.quantile(depths, 0.1) / 4)
+    nodes, weights = np.polynomial.legendre.leggauss(NODES)
+    _rarefy_logarithms(counts.data, counts.indptr, common / depths, (nodes + 1) / 2, weights / 2)
+    if sparse.issparse(table):
+        return type(table)(counts)
+    logs = counts.toarray()
+    return type(table)(logs, index=table.index, columns=table.columns) if hasattr(table, "iloc") else logs
+
+
+def _checked_counts(table: Any) -> sparse.csr_array:
+    """Return a copy, which may be overwritten."""
+    stored = sparse.issparse(table) and table.ndim == 2 and table.dtype.kind in "biuf"
+    counts = sparse.csr_array(table if stored else as_matrix("X", table), dtype=float, copy=stored)
+    counts.sum_duplicates()
+    if not np.isfinite(counts.data).all():
+        raise ValueError("X contains NaN or infinity. Remove those samples or columns.")
+    if (least := counts.data.min(initial=0)) < 0:
+        raise ValueError(
+            f"X has values as low as {least:g}, so it does not hold counts. Pass the raw counts, with no "
+            "codes for missing values; data that is already normalised needs no further step."
+        )
+    if not counts.shape[0]:
+        raise ValueError("X has no rows. Pass a table with a row for each sample.")
+    if len(empty := np.flatnonzero(counts.sum(axis=1) == 0)):
+        samples = table.index[empty] if hasattr(table, "iloc") else empty
+        raise ValueError(f"The samples {listing(samples)} have no counts at all, so no depth. Remove them.")
+    if counts.data.max() < LARGEST_LOGARITHM and (counts.data % 1).any():
+        warn(
+            "X holds small fractions, like logarithms or proportions, but was treated as counts. Pass the "
+            "raw counts; data that is already normalised needs no further step.",
+            DataWarning,
+        )
+    return counts
+
+
+def _depths(counts: sparse.csr_array) -> np.ndarray:
+    """Fit count = depth · mean, with variance μ + dispersion · μ², and return depths that average 1.
+
+    Each is a total with the weights 1/(1 + dispersion · mean), so erratic features have little say.
+    """
+    means, squares = counts.mean(axis=0), counts.power(2).sum(axis=0)
+    dispersions = np.full(len(means), LEAST_DISPERSION)
+    for _ in range(REWEIGHTINGS):
+        depths = counts @ (1 / (1 + dispersions * means))
+        depths /= depths.mean()
+        # By moments: the sum of (count - μ)² - μ, over the sum of μ².
+        expected = means**2 * (depths @ depths)
+        excess = squares - 2 * means * (depths @ counts) + expected - means * len(depths)
+        dispersions = np.maximum(excess / np.where(means > 0, expected, 1), LEAST_DISPERSION)
+    return depths
+
+
+@kernel
+def _rarefy_logarithms(
+    counts: np.ndarray, starts: np.ndarray, shares: np.ndarray, nodes: np.ndarray, weights: np.ndarray
+) -> None:
+    """Replace each count x by E log(1 + Binomial(x, q)) = ∫₀¹ ((1 - qu)ˣ - 1) / log(1 - u) du.
+
+    q is the share of its sample that is kept.
+    """
+    factors = weights / np.log1p(-nodes)
+    for row, share in enumerate(shares):
+        rates = np.log1p(-min(share, 1.0) * nodes)
+        for k in range(starts[row], starts[row + 1]):
+            mean = counts[k] * share
+            if share >= 1 or mean >= EXPANSION_FROM:
+                counts[k] = np.log1p(mean) - mean * max(1 - share, 0.0) / (2 * (1 + mean) ** 2)
+            else:
+                total = 0.0
+                for node in range(len(nodes)):
+                    total += factors[node] * (np.exp(counts[k] * rates[node]) - 1)
+                counts[k] = total
