@@ -23,11 +23,25 @@ class Runner:
         """Yield work(shared, task) in order, as the results arrive."""
         streams = parallel.get_active_backend()[0].supports_return_generator
         jobs = Parallel(self.n_jobs, return_as="generator" if streams else "list")
-        results = jobs(delayed(_serially)(work, shared, task) for task in tasks)
+        parcel = _Parcel(shared)
+        results = jobs(delayed(_serially)(work, parcel, task) for task in tasks)
         delay = 2 if self.progress == "auto" else 0
         return iter(tqdm(results, title, len(tasks), leave=False, disable=not self.progress, delay=delay))
 
 
-def _serially(work: Callable[..., Any], shared: Any, task: Any) -> Any:
+@dataclass
+class _Parcel:
+    """What all tasks share, in a form that joblib sends to a Dask cluster once, not with every task.
+
+    It does that for an argument that takes weak references, as a tuple does not, and reports over 1 kB.
+    """
+
+    contents: Any
+
+    def __sizeof__(self) -> int:
+        return 2**12  # no more, or Dask would keep the tasks on the one worker that has the data
+
+
+def _serially(work: Callable[..., Any], parcel: _Parcel, task: Any) -> Any:
     with serial_blas():  # BLAS rounds differently with the thread count, which differs between backends
-        return work(shared, task)
+        return work(parcel.contents, task)
