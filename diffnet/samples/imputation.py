@@ -30,5 +30,7 @@ def impute_neighbours(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     # Averaging over all the samples that have a value would be the mean again.
     n_neighbours = min(10, int(table.count().min()) // 2)
     centre, scale = table.mean(), table.std().replace(0.0, 1.0)  # so that no unit dominates the distance
-    filled = KNNImputer(n_neighbors=n_neighbours).fit_transform(((table - centre) / scale).to_numpy())
+    # With transform_output="pandas" it would return new labels, which match none of the table's.
+    imputer = KNNImputer(n_neighbors=n_neighbours).set_output(transform="default")
+    filled = imputer.fit_transform(((table - centre) / scale).to_numpy())
     return table.where(table.notna(), filled * scale.to_numpy() + centre.to_numpy()), dropped
