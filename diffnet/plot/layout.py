@@ -65,7 +65,7 @@ def _minimise_stress(adjacency: csr_array, xy: np.ndarray) -> np.ndarray:
     lengths = adjacency.tocoo()
     # Longer edges between hubs open up the core, where the labels are.
     lengths.data = np.cbrt(np.minimum(degree[lengths.row], degree[lengths.col]))
-    distance = csgraph.shortest_path(lengths.tocsr())
+    distance = csgraph.shortest_path(lengths.toarray())  # SciPy 1.14 refuses the 64-bit sparse indices
     np.fill_diagonal(distance, np.inf)
     inverse = np.linalg.inv(csgraph.laplacian(distance**-2) + 1 / len(xy))
     for _ in range(100):

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from ..network import _effect_column, _names, _square, hubs
 from .layout import LabelPlacer, positions
-from .style import BLUE, RED, new_axes, say
+from .style import BLUE, RED, legible, new_axes, say
 
 
 def network(edges: pd.DataFrame, *, n_labels: int | None = None, ax: Axes | None = None) -> Axes:
@@ -67,21 +67,22 @@ def network(edges: pd.DataFrame, *, n_labels: int | None = None, ax: Axes | None
     fills = np.where(np.arange(len(xy)) < n_labels, "0.15", "0.6")
     x, y = xy[::-1].T  # Reversed, so that the hubs are drawn on top.
     ax.scatter(x, y, s=areas[::-1], c=list(fills[::-1]), edgecolors="white", linewidths=0.4, zorder=2)
+    texts, lettering = legible(degree.index[:n_labels])
     labels = [
         ax.annotate(
-            str(node),
+            text,
             tuple(place[node]),
             xytext=(0, 0),
             textcoords="offset points",
             ha="center",
             va="center",
             fontsize=8,
-            parse_math=False,
             in_layout=False,
             bbox=dict(boxstyle="round,pad=0.1", facecolor="white", edgecolor="none", alpha=0.85),
             arrowprops=dict(arrowstyle="-", color="0.15", linewidth=0.5, shrinkA=0, shrinkB=0),
+            **lettering,
         )
-        for node in degree.index[:n_labels]
+        for node, text in zip(degree.index[:n_labels], texts, strict=True)
     ]
     ax.add_artist(LabelPlacer(labels, np.sqrt(areas[:n_labels]) / 2, segments))
     ax.update_datalim([xy.min(axis=0) - 0.5, xy.max(axis=0) + 0.5])
@@ -140,10 +141,11 @@ def heatmap(
         cbar_kws=dict(label="Entry of Δ", shrink=0.7),
         ax=ax,
     )
-    ticks, texts = np.arange(len(shown)) + 0.5, [str(name) for name in labels[shown]]
+    ticks = np.arange(len(shown)) + 0.5
+    texts, lettering = legible(labels[shown])
     size = min(8, 0.7 * min(ax.bbox.size) * 72 / ax.figure.dpi / len(shown))
-    ax.set_xticks(ticks, texts, rotation=90, fontsize=size, parse_math=False)
-    ax.set_yticks(ticks, texts, rotation=0, fontsize=size, parse_math=False)
+    ax.set_xticks(ticks, texts, rotation=90, fontsize=size, **lettering)
+    ax.set_yticks(ticks, texts, rotation=0, fontsize=size, **lettering)
     ax.tick_params(length=0)
     for spine in ax.spines.values():
         spine.set(visible=True, color="0.7")

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..network import _square
-from .style import BLUE, RED, new_axes
+from .style import BLUE, RED, legible, new_axes
 
 
 def path(path: Any, *, truth: Any = None, selected: float | None = None, ax: Axes | None = None) -> Axes:
@@ -105,7 +105,8 @@ def criterion(
         raise ValueError(f"Give one value for each λ; the shapes are {values.shape} and {lambdas.shape}.")
     ax = new_axes(ax)
     ax.plot(lambdas, values, "o-", color=BLUE, markersize=2.5, linewidth=1.2)
-    ax.set_ylabel(label, parse_math=False)
+    [text], lettering = legible([label])
+    ax.set_ylabel(text, **lettering)
     return _against_lambda(ax, lambdas, selected)
 
 

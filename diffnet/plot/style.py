@@ -1,7 +1,14 @@
 """What all the plots share."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
 import matplotlib.pyplot as plt
+from matplotlib import font_manager
 from matplotlib.axes import Axes
+
+from .._checks import DataWarning, listing, warn
 
 # From the palette of Okabe and Ito, which stays distinct in all common forms of colour blindness.
 RED, BLUE = "#D55E00", "#0072B2"
@@ -17,3 +24,56 @@ def say(ax: Axes, message: str) -> Axes:
     ax.text(0.5, 0.5, message, ha="center", va="center", color="0.35", transform=ax.transAxes)
     ax.set_axis_off()
     return ax
+
+
+def legible(names: Iterable[object]) -> tuple[list[str], dict[str, Any]]:
+    """Return users' names as text, and the Text properties that draw them as they are written.
+
+    Installed fonts supply the characters that the current one lacks. What none has is spelt out as in a
+    Python string, since boxes would make all such names look alike.
+    """
+    texts = [str(name) for name in names]
+    families = list(plt.rcParams["font.family"])
+    missing = set("".join(texts)) - {"\n"}
+    for family in families:
+        missing -= _drawn_by(font_manager.findfont(font_manager.FontProperties(family=[family])), missing)
+    controls = {character for character in missing if character < " "}
+    missing -= controls
+    for font in _installed_fonts() if missing else ():
+        if font.name not in families and (drawn := _drawn_by(font.fname, missing)):
+            families.append(font.name)
+            if not (missing := missing - drawn):
+                break
+    if missing:
+        warn(
+            f"No installed font has the characters {listing(sorted(missing), 5)}, so the plot shows their "
+            "codes. Install one that does, and draw it again: for Chinese, Japanese and Korean, Noto Sans "
+            "CJK (the package fonts-noto-cjk on Debian and Ubuntu).",
+            DataWarning,
+        )
+    codes = {ord(character): ascii(character)[1:-1] for character in missing | controls}
+    return [text.translate(codes) for text in texts], dict(fontfamily=families, parse_math=False)
+
+
+def _drawn_by(file: str, characters: set[str]) -> set[str]:
+    try:
+        font = font_manager.get_font(file)
+    except (OSError, RuntimeError):  # removed or damaged
+        return set()
+    return {character for character in characters if font.get_char_index(ord(character))}
+
+
+def _installed_fonts() -> Iterator[font_manager.FontEntry]:
+    """Yield the fonts that matplotlib knows, plainest first, and then those installed since it looked."""
+    manager = font_manager.fontManager
+
+    def upright() -> list[font_manager.FontEntry]:
+        # Last Resort has every character, as a box.
+        fonts = [font for font in manager.ttflist if font.style == "normal" and "Resort" not in font.name]
+        return sorted(fonts, key=lambda font: (font.weight != 400, "Sans" not in font.name, font.name))
+
+    yield from upright()
+    for file in sorted(set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}):
+        with suppress(OSError, RuntimeError):  # damaged, or made of bitmaps
+            manager.addfont(file)
+    yield from upright()
