@@ -161,16 +161,24 @@ def _liver_path() -> Path:
             return path
 
     folder = next((folder for folder in folders if _is_writable(folder)), folders[-1])
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT, chunk_size=1 << 16)
     try:
         # One attempt, into a temporary file that pooch renames only if its checksum is right.
-        return Path(pooch.retrieve(_LIVER_URL, _LIVER_SHA256, _LIVER_FILE, folder, downloader=downloader))
+        return Path(pooch.retrieve(_LIVER_URL, _LIVER_SHA256, _LIVER_FILE, folder, downloader=_download))
     except (OSError, ValueError) as error:  # network errors are OSErrors; a wrong checksum is a ValueError
         raise DataUnavailableError(
             f"The liver data is not in {' or '.join(map(str, folders))}, and the download failed. Try again, "
             f"or save {_LIVER_URL} by other means and set the environment variable DIFFNET_DATA to the "
             f"folder that holds it. The cause: {error}"
         ) from error
+
+
+def _download(url: str, temporary: str, *_: object, **__: object) -> None:
+    import pooch
+
+    # pooch's temporary file is private. A new one follows the umask, so that a shared folder serves everyone.
+    os.remove(temporary)
+    with open(temporary, "xb") as file:
+        pooch.HTTPDownloader(timeout=_TIMEOUT, chunk_size=1 << 16)(url, file, None)
 
 
 def _is_writable(folder: Path) -> bool:

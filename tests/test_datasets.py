@@ -96,6 +96,16 @@ def test_downloads_once_into_a_new_folder(server, tmp_path):
     assert server.requests == 1
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs permission bits")
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o002, 0o664), (0o077, 0o600)])
+def test_the_download_is_as_readable_as_any_new_file(server, umask, mode):
+    before = os.umask(umask)
+    try:
+        assert datasets._liver_path().stat().st_mode & 0o777 == mode
+    finally:
+        os.umask(before)
+
+
 def test_finds_the_default_cache(server, tmp_path):
     (tmp_path / "cache").mkdir()
     (tmp_path / "cache" / NAME).write_bytes(CONTENT)
