@@ -146,6 +146,16 @@ def to_networkx(edges: pd.DataFrame, nodes: Iterable[Hashable] | None = None) ->
     return graph
 
 
+def _with_groups(graph: nx.Graph, groups: Iterable[object]) -> nx.Graph:
+    """Record the groups' labels as the graph's attributes ``group_1``, ``group_2``, ...
+
+    Cytoscape gives such attributes to the node or edge before them in the file. networkx writes them first
+    only if it finds lxml, which is why diffnet depends on that.
+    """
+    graph.graph.update({f"group_{number}": _plain(str(label)) for number, label in enumerate(groups, 1)})
+    return graph
+
+
 def _square(delta: Any) -> sparse.csr_array:
     """Copy a finite square matrix into canonical sparse form, with no stored zeros."""
     shape = np.shape(delta)

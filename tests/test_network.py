@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from diffnet.network import edges, hubs, symmetrise, to_networkx
+from diffnet.network import _with_groups, edges, hubs, symmetrise, to_networkx
 
 DELTA = np.array([[9, 1, -3, 0], [1, 0, 2, 0], [-3, 2, 0, 0], [0, 0, 0, 5.0]])
 
@@ -118,6 +118,14 @@ def test_graphml_is_well_typed_and_keeps_names(tmp_path):
         delta=-3, sign=-1, size=3, weight=3, correlation_1=0.5, frequency=1
     )
     assert set(graph.edges['é "$"', r"bell\x07"]) == {"delta", "sign", "size", "weight"}
+
+
+def test_graphml_names_the_groups_before_any_node_or_edge(tmp_path):
+    file = tmp_path / "network.graphml"
+    nx.write_graphml(_with_groups(to_networkx(edges(DELTA)), [0, "bell\a"]), file)
+    tags = [child.tag.split("}")[1] for child in ElementTree.parse(file).find("{*}graph")]
+    assert tags == ["data"] * 2 + ["node"] * 3 + ["edge"] * 3
+    assert nx.read_graphml(file).graph.items() >= {"group_1": "0", "group_2": r"bell\x07"}.items()
 
 
 def test_import_loads_no_plotting_library():
