@@ -3,14 +3,16 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import pandas as pd
 
 from ._checks import DataWarning, listing, warn
-from .io.files import FilePath, read_lines, read_rows
-from .io.table import MISSING
+from .io.cells import MISSING
+from .io.files import FilePath, Row, numbered_lines, read_lines, split_rows
+from .io.workbooks import is_workbook, read_worksheets
 from .samples.imputation import impute_neighbours
 
 __all__ = ["Expression", "read_exp_seq", "read_gmt"]
@@ -124,7 +126,10 @@ def read_exp_seq(path: FilePath, gmt: FilePath, pathways: str | Iterable[str] | 
 
 def _read_matrix(path: FilePath, genes: set[str]) -> pd.DataFrame:
     """Pivot the rows of `genes` to samples by genes, with NaN where there is no row."""
-    rows, _ = read_rows(path)
+    if is_workbook(path):
+        rows: Iterator[Row] = chain.from_iterable(read_worksheets(path, ".").values())
+    else:
+        rows = split_rows(path, *numbered_lines(path, None, None))
     for _, cells in rows:
         header = [cell.strip().lower() for cell in cells]
         if set(_COLUMNS) <= set(header):

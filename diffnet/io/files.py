@@ -1,26 +1,35 @@
-"""Files as people save them, streamed as numbered rows of text."""
+"""Text files as people save them, streamed as lines or as numbered rows."""
 
+import bz2
 import csv
 import gzip
 import io
+import lzma
 import os
 import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
-
-import pandas as pd
+from typing import IO, Any
 
 from .._checks import DataWarning, listing, warn
+from . import limits
 
 FilePath = str | os.PathLike[str]
 Row = tuple[int, list[str]]  # the line number, from 1, and the cells
+Lines = Iterator[tuple[int, str]]
 
+ZIP_MARK = b"PK\x03\x04"
+_COMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")  # how "surrogateescape" keeps a byte that it cannot decode
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BYTE_ORDER_MARKS = {
     b"\xef\xbb\xbf": "utf-8",
     b"\xff\xfe\0\0": "utf-32",  # before UTF-16, whose mark begins the same
@@ -30,36 +39,65 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_rows(
-    path: FilePath,
-    *,
-    encoding: str | None = None,
-    sep: str | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-) -> tuple[Iterator[Row], str | None]:
-    """Return the rows that are not blank, and the separator (None for a workbook)."""
-    if _first_bytes(path) in _WORKBOOK_MARKS:
-        rows, sep = _workbook_rows(path, sheet, decimal or "."), None
-    else:
-        lines = read_lines(path, encoding)
-        head = list(islice(lines, 200))
-        sep = sep or _separator([line for line in head if line.strip()][:50])
-        rows = _text_rows(path, chain(head, lines), sep)
-    return (row for row in rows if any(map(str.strip, row[1]))), sep
+@contextmanager
+def open_bytes(path: FilePath) -> Iterator[IO[bytes]]:
+    """Open a file's content, whether it is plain, compressed or alone in a zip archive."""
+    try:
+        with ExitStack() as stack:
+            stream: IO[bytes] = stack.enter_context(Path(path).expanduser().open("rb"))
+            limits.check_bytes(path, size := os.fstat(stream.fileno()).st_size)
+            start = stream.read(limits.SMALL // limits.MAX_EXPANSION)
+            stream.seek(0)
+            for mark, unpack in _COMPRESSORS.items():
+                if start.startswith(mark):
+                    expanded = _expanded_size(unpack(io.BytesIO(start)))
+                    limits.check_bytes(path, expanded * size / len(start), size)
+                    stream = stack.enter_context(unpack(stream))
+            if start.startswith(ZIP_MARK):
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                if len(names := archive_members(path, archive)) != 1:
+                    raise ValueError(f"{path} is an archive of [{listing(names)}]. Unpack it.")
+                if archive.getinfo(names[0]).flag_bits & 1:
+                    raise ValueError(f"{path} is locked with a password. Unpack it.")
+                stream = stack.enter_context(archive.open(names[0]))
+            yield stream
+    except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError) as error:
+        if getattr(error, "errno", None):  # the system's own, such as a file that is not there
+            raise
+        raise ValueError(f"{path} is cut short or damaged ({error}). Get a new copy.") from error
+
+
+def archive_members(path: FilePath, archive: zipfile.ZipFile) -> list[str]:
+    """Return the names of the files in an archive that is within the limits."""
+    members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX/")]
+    limits.check_bytes(path, sum(m.file_size for m in members), Path(path).expanduser().stat().st_size)
+    return [member.filename for member in members]
+
+
+def _expanded_size(start: IO[bytes]) -> int:
+    """Decompress the start of a file, from which its whole size can be told at once."""
+    size = 0
+    with suppress(EOFError):
+        while size <= limits.SMALL and (block := start.read(2**16)):
+            size += len(block)
+    return size
 
 
 def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
-    """Yield the lines of a text file, gzipped or not."""
-    path, warned = Path(path).expanduser(), False
+    """Yield the lines of a text file, compressed or not."""
+    warned, size, packed = False, 0, Path(path).expanduser().stat().st_size
     try:
-        with gzip.open(path) if _first_bytes(path)[:2] == b"\x1f\x8b" else open(path, "rb") as stream:
+        with open_bytes(path) as stream:
             encoding = _marked_encoding(stream.read(4)) or encoding
             stream.seek(0)
             text = io.TextIOWrapper(stream, encoding or "utf-8", "strict" if encoding else "surrogateescape")
-            for number, line in enumerate(text, 1):
+            for number, line in enumerate(iter(lambda: text.readline(limits.MAX_LINE), ""), 1):
                 if "\0" in line:
                     raise UnicodeError(f"line {number} is binary")
+                if len(line) == limits.MAX_LINE:
+                    raise ValueError(f"{path}, line {number} passes the limit of {len(line):,} characters.")
+                if (size := size + len(line)) > limits.SMALL:
+                    limits.check_bytes(path, size, packed)
                 if not line.isascii() and _NOT_UTF8.search(line):
                     line = _NOT_UTF8.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), line)
                     # Western words have the odd accent; other alphabets come out as whole runs of them.
@@ -79,13 +117,6 @@ def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
             f"{path} cannot be read as text: {error}. Save it as UTF-8, or give read_groups its code "
             "page, such as encoding='cp1251'."
         ) from error
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise ValueError(f"{path} is cut short or damaged ({error}). Get a new copy.") from error
-
-
-def _first_bytes(path: FilePath) -> bytes:
-    with Path(path).expanduser().open("rb") as stream:
-        return stream.read(4)
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -96,45 +127,46 @@ def _marked_encoding(start: bytes) -> str | None:
     return "utf-16-le" if start[1::2] == b"\0\0" else "utf-16-be" if start[::2] == b"\0\0" else None
 
 
+def numbered_lines(path: FilePath, encoding: str | None, sep: str | None) -> tuple[Lines, str]:
+    """Return the lines with their numbers, and the separator."""
+    lines = read_lines(path, encoding)
+    head = list(islice(lines, 200))
+    filled = [line for line in head if line.strip()]
+    table = [line for line in filled if not line.lstrip('"').startswith(("#", "!"))]
+    sep = sep or _separator((table if len(table) > 1 else filled)[:50])
+    return enumerate(chain(head, lines), 1), sep
+
+
 def _separator(lines: list[str]) -> str:
     """Choose the separator that splits the most lines alike."""
+    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
 
     def agreement(sep: str) -> int:
-        unquoted = (re.sub(r'"[^"]*"', "", line) for line in lines)
-        counts = Counter(line.count(sep) for line in unquoted if sep in line)
-        return max(counts.values(), default=0)
+        return max(Counter(line.count(sep) for line in unquoted if sep in line).values(), default=0)
 
     best = max("\t;,|", key=agreement)  # the comma loses a tie, since it may be the decimal mark
     return " " if agreement(best) <= len(lines) // 4 < agreement(" ") // 2 else best
 
 
-def _text_rows(path: FilePath, lines: Iterable[str], sep: str) -> Iterator[Row]:
-    reader = csv.reader(lines, delimiter=sep, skipinitialspace=True)
-    number = 1
+def split_row(path: FilePath, number: int, line: str, rest: Lines, sep: str) -> list[str]:
+    """Split a line into cells. A quoted cell may take more lines from `rest`."""
+    if '"' not in line and sep != " ":  # unlike the csv module, this takes a cell of any length
+        return line.rstrip("\n").split(sep)
+    reader = csv.reader(chain([line], (text for _, text in rest)), delimiter=sep, skipinitialspace=True)
     try:
-        for cells in reader:
-            # An unclosed quotation mark would swallow the rows below it without a word.
-            if reader.line_num > number and any(cell.count(sep) >= max(len(cells) - 1, 1) for cell in cells):
-                raise csv.Error("a quoted field runs on into the next rows")
-            yield number, cells
-            number = reader.line_num + 1
+        cells = next(reader, [])
+        # An unclosed quotation mark would swallow the rows below it without a word.
+        if reader.line_num > 1 and any(cell.count(sep) >= max(len(cells) - 1, 1) for cell in cells):
+            raise csv.Error("a quoted field runs on into the next rows")
     except csv.Error as error:
         raise ValueError(
             f"{path}, line {number}: {error}. Check its separators and quotation marks."
         ) from error
+    return cells
 
 
-def _workbook_rows(path: FilePath, sheet: str | None, decimal: str) -> Iterator[Row]:
-    try:
-        sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=object, na_filter=False)
-    except (ValueError, KeyError, zipfile.BadZipFile, pd.errors.OptionError) as error:
-        raise ValueError(f"{path} is not a readable Excel workbook. Unpack it, or save it again.") from error
-    filled = [name for name, table in sheets.items() if min(table.shape) > 1]  # the rest are notes
-    chosen = [name for name in filled if sheet is None or name == str(sheet)]
-    if len(chosen) != 1:
-        raise ValueError(f"{path} has tables in the sheets [{listing(filled)}]. Choose one with sheet=.")
-    for number, cells in enumerate(sheets[chosen[0]].to_numpy(), 1):
-        yield (
-            number,
-            [str(cell).replace(".", decimal) if isinstance(cell, float) else str(cell) for cell in cells],
-        )
+def split_rows(path: FilePath, lines: Lines, sep: str) -> Iterator[Row]:
+    """Yield the rows that are not blank."""
+    for number, line in lines:
+        if any(map(str.strip, cells := split_row(path, number, line, lines, sep))):
+            yield number, cells

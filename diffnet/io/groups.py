@@ -1,30 +1,35 @@
-"""Two groups of samples, from the files that people have."""
+"""Groups of samples, from the files that people have."""
 
+import numbers
+import os
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Iterable
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
 
-from .._checks import DataWarning, listing, warn
+from .._checks import DataWarning, check_option, listing, warn
 from ..samples.imputation import impute_neighbours
+from .cells import Missing, to_number
+from .delimited import Dialect
+from .features import MERGERS, read_features
 from .files import FilePath
-from .table import MISSING, Table, is_text, read_table, repeated
+from .frames import Layers
+from .labels import Groups
+from .layouts import Request, Samples, labelled_by_sheet, labelled_whole, labelled_within
+from .orientation import samples_are_in
+from .sources import choose_part, open_parts, read_classes, read_sheet
+from .table import Table
 
 _Name = str | int  # papermill turns "-p group 1" into a number
 _Names = _Name | Iterable[_Name]
-_IdColumn = _Name | Literal[False] | None
-_ID_NAME = re.compile(
-    r"(?i:(.*[\W_])?id|index|(sample|subject|patient|donor|participant)[\W_]?(id|no|nr|number|name)?)"
-    r"|.*[a-z]I[Dd]"
+_USAGE = (
+    "Give one file and its group= column or row; a file or a worksheet for each group; or one file with "
+    "samples= (a sample sheet) and group=."
 )
-_QUANTITY = re.compile(r"\W?\d+([.,]\d| \w|\s*%)")  # "2.5 mg" is a feature gone wrong, not a sample id
-_DATE = re.compile(r"\d{4}-\d\d-\d\d 00:00:00|\d\d?-(Mar|Sep|Oct|Dec)")
 
 
 @overload
@@ -42,30 +47,36 @@ def read_groups(  # type: ignore[misc]
     groups: _Names | None = None,
     annotations: _Names | None = None,
     impute: bool = False,
-    id_column: _IdColumn = None,
+    id_column: _Name | Literal[False] | None = None,
     header: int | None = None,
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: _Name | None = None,
+    missing: str | float | Iterable[str | float] | None = None,
+    repeated: str | None = None,
+    features: str | None = None,
+    samples_in: str | None = None,
 ) -> tuple[pd.DataFrame, pd.Series] | tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
-    """Read two groups of samples from CSV, TSV, gzipped or Excel files.
+    """Read groups of samples from text, Excel, AnnData, Parquet, SPSS, Stata or R files.
 
-    The layout is detected. Where a file is ambiguous, the error names the argument that settles it.
+    The layout is detected, and whatever is left out is named in a warning. Where a file is ambiguous, the
+    error names the argument that settles it.
 
     Parameters
     ----------
     *files : path
-        One table with samples in rows and a `group` column; or one such table for each group, labelled by
-        its file name; or one table with features in rows, described by `samples`.
+        One table with a `group` column or row; one table that `samples` describes; or a table for each
+        group, as files or as the worksheets of one file, labelled by their names. Samples may be rows or
+        columns.
     group : str, optional
-        The column of group labels, in the table or the sample sheet.
+        The column or row of group labels, in the table or the sample sheet.
     samples : path, optional
-        A sample sheet: one row for each sample, with a column that holds the table's column names.
-    groups : pair of str, optional
-        The two labels to keep, when there are more. With two files, the labels to give them.
+        A sample sheet, with a row for each sample and a column of the table's sample names; or a CLS file.
+    groups : list of str or "all", optional
+        The labels to keep, when there are more than two. With a table for each group, their labels.
     annotations : list of str, optional
-        Columns, such as donor or age, to keep out of the features and return separately.
+        Columns or rows, such as donor or age, to keep out of the features and return separately.
     impute : bool, default False
         Fill missing values from the nearest samples, whatever their group. Features missing in half of the
         samples or more are dropped. A warning reports both.
@@ -80,7 +91,15 @@ def read_groups(  # type: ignore[misc]
     encoding : str, optional
         The encoding of files that have no byte-order mark.
     sheet : str, optional
-        The table's worksheet, in a workbook that has several.
+        The table's worksheet, R object or AnnData layer, in a file that has several.
+    missing : number, str or list of them, optional
+        Codes, such as -99 or "ND", that mean a missing value among the features and annotations.
+    repeated : {"sum", "mean", "median", "max", "first"}, optional
+        How to merge features that have the same name. By default they are an error.
+    features : {"shared"}, optional
+        Keep the features that every group's table has. By default any other is an error.
+    samples_in : {"rows", "columns"}, optional
+        Where the table has its samples, if that cannot be told from its names.
 
     Returns
     -------
@@ -97,11 +116,8 @@ def read_groups(  # type: ignore[misc]
     >>> X, y = read_groups("tumour.csv", "normal.csv")  # doctest: +SKIP
     >>> X, y = read_groups("genes.tsv", samples="sheet.csv", group="tissue")  # doctest: +SKIP
     """
-    if not (len(files) == 1 and group is not None) and not (len(files) == 2 and group is samples is None):
-        raise ValueError(
-            "Give one file and its group= column, two files with one group each, or one file with samples= "
-            "(a sample sheet) and group=."
-        )
+    if not files or (len(files) > 1 and (group is not None or samples is not None)):
+        raise ValueError(_USAGE)
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
     if sep is not None and len(sep := sep.replace("\\t", "\t")) != 1:
@@ -110,41 +126,36 @@ def read_groups(  # type: ignore[misc]
         raise ValueError(f"header must be a line number, counted from 1, not {header!r}.")
     if impute not in (True, False):
         raise ValueError(f"impute must be True or False, not {impute!r}.")
-    pair, extra = _names(groups), _names(annotations)
-    if groups is not None and (len(pair) != 2 or pair[0] == pair[1]):
-        raise ValueError(f"groups must be two different labels, not {groups!r}.")
+    for argument, value, options in (
+        ("repeated", repeated, MERGERS),
+        ("features", features, ["shared"]),
+        ("samples_in", samples_in, ["rows", "columns"]),
+    ):
+        if value is not None:
+            check_option(argument, value, options)
+    many = isinstance(groups, str) and groups.strip().lower() == "all"
+    labels, extra = [] if many else _names(groups), _names(annotations)
+    if groups is not None and not many and len(set(labels)) < max(len(labels), 2):
+        raise ValueError(f"groups must be two or more different labels, or 'all', not {groups!r}.")
 
-    group = None if group is None else str(group).strip()
-    read = partial(read_table, encoding=encoding, decimal=decimal)
-    options = {"sep": sep, "sheet": None if sheet is None else str(sheet)}
-    tables = [read(file, None if samples else group, header, **options) for file in files]
-    if group is None:
-        X, y, notes = _two_files(tables, pair, extra, id_column, decimal, impute)
-    elif samples is None:
-        y = _labels(tables[0], group, pair)
-        table = tables[0].take(y.index)
-        X, notes = _samples_in_rows(table, [table.find(group)], extra, id_column, decimal, impute)
-    else:
-        try:
-            described = read(samples, group, None)
-            y = _labels(described, group, pair)
-        except ValueError as error:
-            if re.search("(header|sep|sheet)=", str(error)):
-                error.add_note(
-                    "header=, sep= and sheet= apply to the table: save the sample sheet as plain CSV."
-                )
-            raise
-        X = _samples_in_columns(tables[0], described, y.index, id_column, decimal, impute)
-        notes = _annotations(described.take(y.index), extra, decimal)
+    group, sheet = (None if name is None else str(name).strip() for name in (group, sheet))
+    key = id_column if id_column is None or id_column is False else str(id_column)
+    named = [name for name in (group, key, *extra) if name]
+    dialect = Dialect(encoding, decimal, _missing(missing, decimal), sep, header, group, named)
+    request = Request(Groups(labels, many), extra, key, decimal, samples_in)
+    pieces = _read_samples(files, samples, sheet, dialect, request)
+    frames = read_features(pieces, repeated, features == "shared", impute)
+    y, notes = pd.concat(piece.labels for piece in pieces), pd.concat(piece.notes for piece in pieces)
+    unnamed = any(piece.ids is None for piece in pieces)
+    del pieces  # frees the files' cells before X is copied
+    X = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=unnamed)
 
-    if dates := [name for name in X.columns if _DATE.fullmatch(name)]:
-        message = f"The features {listing(dates)} look like names that a spreadsheet turned into dates."
-        warn(f"{message} Restore them, in cells formatted as text.", DataWarning)
-    if gaps := X.isna().sum()[lambda count: count > 0].to_dict():
+    if impute and (gaps := X.isna().sum()).any():
         X, dropped = impute_neighbours(X)
-        filled = sum(count for name, count in gaps.items() if name in X.columns)
         lost = f" Dropped {listing(dropped)}, missing in half of the samples or more." if dropped else ""
-        warn(f"Imputed {filled} missing value(s) from neighbouring samples.{lost}", DataWarning)
+        warn(
+            f"Imputed {gaps[X.columns].sum()} missing value(s) from neighbouring samples.{lost}", DataWarning
+        )
     y = y.set_axis(X.index)
     return (X, y) if annotations is None else (X, y, notes.set_axis(X.index))
 
@@ -156,187 +167,103 @@ def _names(names: _Names | None) -> list[str]:
     return [str(name).strip() for name in names]
 
 
-def _labels(table: Table, group: str, pair: list[str]) -> pd.Series:
-    """Return the labels of the two groups' samples, indexed by row."""
-    j = table.find(group)
-    labels = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in table.column(j)]
-    if "" in labels and not pair:
-        raise ValueError(
-            f"{table.locate(labels.index(''), j)} is empty. Fill it in, or pass groups= to keep two groups "
-            "only."
+def _missing(codes: Any, decimal: str | None) -> Missing:
+    if isinstance(codes, str) or not isinstance(codes, Iterable):
+        codes = (
+            [codes] if decimal == "," and isinstance(codes, str) and to_number(codes, ",") else _names(codes)
         )
-    # Letter case is noise, unless it is all that tells the groups apart, as with the genotypes AA and Aa.
-    fold = str.casefold if len({label.casefold() for label in pair or labels}) > 1 else str
-    spellings = [*pair, *(label for label, _ in Counter(labels).most_common())]
-    usual = {fold(label): label for label in reversed(spellings)}
-    y = pd.Series([usual[fold(label)] for label in labels], name=table.names[j])
-    counts = Counter(y)
-    found = f"Column {y.name!r} of {table.path} has the groups {listing(counts, 20)}"
-    if absent := [label for label in pair if label not in counts]:
-        raise ValueError(f"{found}, and no {listing(absent)}. Pass two of them as groups=.")
-    if not pair and len(counts) != 2:
-        remedy = f"Pick two, as in groups={tuple(counts)[:2]}" if len(counts) > 2 else "Two are needed"
-        raise ValueError(f"{found}. {remedy}.")
-    return y[y.isin(pair or counts)]
+    values, words = [], []
+    for code in codes:
+        if isinstance(code, bool) or not isinstance(code, str | numbers.Real):
+            raise ValueError(f"missing must be numbers or words, such as -99 or 'ND', not {code!r}.")
+        word = str(code).strip()
+        value = to_number(word.replace(",", ".") if decimal == "," else word, ".")
+        if value is None:
+            words.append(word.casefold())
+        elif not np.isnan(value):
+            values.append(value)
+    return Missing(tuple(values), frozenset(words))
 
 
-def _two_files(
-    tables: list[Table],
-    pair: list[str],
-    extra: list[str],
-    id_column: _IdColumn,
-    decimal: str | None,
-    impute: bool,
-) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame]:
-    pair = pair or [Path(str(table.path).removesuffix(".gz")).stem for table in tables]
-    if pair[0] == pair[1]:
-        raise ValueError(f"Both files are named {pair[0]!r}. Label them with groups=('first', 'second').")
-    (a, notes_a), (b, notes_b) = (_samples_in_rows(t, [], extra, id_column, decimal, impute) for t in tables)
-    for table, alone in zip(
-        tables, (a.columns.difference(b.columns), b.columns.difference(a.columns)), strict=True
-    ):
-        if len(alone):
-            raise ValueError(
-                f"Only {table.path} has the columns {listing(alone)}. Both files need the same features, "
-                "in columns."
+def _read_samples(
+    files: tuple[FilePath, ...],
+    samples: FilePath | None,
+    sheet: str | None,
+    dialect: Dialect,
+    request: Request,
+) -> list[Samples]:
+    """Tell from the arguments how the samples are labelled, and read them."""
+    path, group = files[0], dialect.group
+    second = samples if samples is not None else files[1] if len(files) == 2 else None
+    classes = None if second is None else read_classes(second, dialect.encoding)
+    if classes:
+        table = choose_part(path, open_parts(path, replace(dialect, group=None)), sheet)
+        return [
+            labelled_whole(
+                table, classes, request.samples_in or table.source.samples_in or "columns", request
             )
-    unnamed = isinstance(a.index, pd.RangeIndex) or isinstance(b.index, pd.RangeIndex)
-    X = pd.concat([a, b[a.columns]], ignore_index=unnamed)
-    return X, pd.Series([pair[0]] * len(a) + [pair[1]] * len(b), name="group"), pd.concat([notes_a, notes_b])
-
-
-def _samples_in_rows(
-    table: Table, taken: list[int], extra: list[str], id_column: _IdColumn, decimal: str | None, impute: bool
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the features and the annotations."""
-    others = {*taken, *map(table.find, extra)}
-    columns = [j for j in range(len(table.names)) if j not in others]
-    ids = (
-        None
-        if id_column is False
-        else _find_ids(table, columns)
-        if id_column is None
-        else table.find(id_column)
-    )
-    # Row names may repeat, as they do where pandas has stacked two frames.
-    if ids is not None and table.names[ids] and (twice := repeated(table.column(ids))):
-        raise ValueError(
-            f"{table.path}: column {table.names[ids]!r} repeats {listing(twice)}. Remove the repeated "
-            "samples, or name the column in annotations= if it does not hold sample ids."
+        ]
+    if group is None:
+        if samples is not None:
+            raise ValueError(f"Pass group=, the column of {samples} that holds the groups.")
+        tables = (
+            _files(files, sheet, dialect, request) if len(files) > 1 else _worksheets(path, dialect, request)
         )
-    columns = [j for j in columns if j != ids]
-    decimal = decimal or table.decimal_mark([*columns, *map(table.find, extra)])
-    index = None if ids is None else pd.Index(table.column(ids), name=table.names[ids] or None)
-    X = pd.DataFrame(_values(table, columns, decimal, impute), index, [table.names[j] for j in columns])
-    suspects = [name for name in X.columns if _ID_NAME.fullmatch(name) and (X[name] % 1 == 0).all()]
-    if suspects and id_column is not False:
-        message = f"{table.path}: {listing(suspects)} became features but look like identifiers."
-        warn(f"{message} If they are, name them in annotations=.", DataWarning)
-    return X, _annotations(table, extra, decimal)
+        samples_in = request.samples_in or samples_are_in(list(tables.values()))
+        return [labelled_whole(table, label, samples_in, request) for label, table in tables.items()]
+    if samples is None:
+        return [labelled_within(choose_part(path, open_parts(path, dialect), sheet), group, request)]
+    part, described = read_sheet(samples, replace(dialect, sep=None, header=None))
+    parts = open_parts(path, replace(dialect, group=None))
+    if len(parts) > 1 and _same_file(path, samples):
+        del parts[part]
+    return [labelled_by_sheet(choose_part(path, parts, sheet), described, group, request)]
 
 
-def _find_ids(table: Table, columns: list[int]) -> int | None:
-    """Return the column of sample ids: the first if it is unnamed or text, or else one named like an id."""
-
-    def whole(j: int) -> bool:
-        return all(cell.isdecimal() for cell in table.column(j))
-
-    if not columns:
-        return None
-    first, cells = columns[0], table.column(columns[0])
-    if not table.names[first] and (whole(first) or any(map(is_text, cells))):
-        return first
-    present = [cell for cell in cells if cell.lower() not in MISSING]
-    if all(map(is_text, present)) and not all(map(_QUANTITY.match, present)):
-        return first
-    for j in columns:
-        named = _ID_NAME.fullmatch(table.names[j]) and (whole(j) or any(map(is_text, table.column(j))))
-        if named and not repeated(table.column(j)):
-            return j
-    if whole(first) and not repeated(cells):
-        rising = len(cells) > 3 and (np.diff([float(cell) for cell in cells]) > 0).all()
-        if rising or not any(map(whole, columns[1:])):
-            raise ValueError(
-                f"{table.path}: column {table.names[first]!r} has a different whole number in each row. Pass "
-                f"id_column={table.names[first]!r} if it names the samples, or id_column=False if it is a "
-                "feature."
-            )
-    return None
+def _files(
+    files: tuple[FilePath, ...], sheet: str | None, dialect: Dialect, request: Request
+) -> dict[str, Table]:
+    for k, file in enumerate(files):
+        if any(_same_file(file, other) for other in files[:k]):
+            raise ValueError(f"{file} is given twice. Give each group its own file.")
+    stems = [Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", str(file))).stem for file in files]
+    labels = _labels(stems, "files", request)
+    return {
+        label: choose_part(file, open_parts(file, dialect), sheet)
+        for label, file in zip(labels, files, strict=True)
+    }
 
 
-def _samples_in_columns(
-    table: Table, sheet: Table, rows: pd.Index, id_column: _IdColumn, decimal: str | None, impute: bool
-) -> pd.DataFrame:
-    """Return the features of the samples in these rows of the sample sheet, in its order."""
-    if id_column is False:
-        raise ValueError(
-            "With samples=, a column must name the features. Pass it as id_column=, or leave that out."
-        )
-    matches = [len(set(filter(None, table.names)) & set(sheet.column(j))) for j in range(len(sheet.names))]
-    key = int(np.argmax(matches))
-    listed = sheet.column(key)
-    others = [j for j, name in enumerate(table.names) if not name or name not in listed]
-    genes = min(others, default=0) if id_column is None else table.find(id_column)
-    position = {name: j for j, name in enumerate(table.names) if j != genes}
-    ids = [listed[i] for i in rows]
-    if absent := [name for name in ids if name not in position]:
-        raise ValueError(
-            f"{sheet.path} lists {listing(absent)}, but the columns of {table.path} are {listing(position)}. "
-            "That table needs features in rows, and a column for each sample, named as in the sample sheet."
-        )
-    if rivals := [j for j, n in enumerate(matches) if n == matches[key] and sheet.column(j) != listed]:
-        raise ValueError(
-            f"{sheet.path}: both {listing([sheet.names[key], sheet.names[rivals[0]]])} could name the "
-            "samples. Remove one, or give the samples names that are not numbers."
-        )
-    features = table.column(genes)
-    if "" in features:
-        raise ValueError(
-            f"{table.locate(features.index(''), genes)} is empty. Name the feature or remove the row."
-        )
-    for path, names in ((sheet.path, [name for name in listed if name]), (table.path, features)):
-        if twice := repeated(names):
-            raise ValueError(
-                f"{path} has more than one row for {listing(twice)}. Merge, rename or remove them."
-            )
-    if unlisted := [name for name in position if name not in listed]:
-        warn(f"Left out {listing(unlisted)} of {table.path}: not in the sample sheet.", DataWarning)
-    columns = [position[name] for name in ids]
-    values = _values(table, columns, decimal or table.decimal_mark(columns), impute)
-    return pd.DataFrame(values.T, pd.Index(ids, name=sheet.names[key] or None), features)
-
-
-def _values(table: Table, columns: list[int], decimal: str, impute: bool) -> np.ndarray:
-    if not columns:
-        raise ValueError(f"{table.path} has no columns of numbers. If its fields run together, pass sep=.")
-    if not table.names[columns[0]]:
-        raise ValueError(f"{table.path}: the first column has no name. Name it, or pass id_column=''.")
-    values = table.numbers(columns, decimal)
-    if not impute and len(gaps := np.argwhere(np.isnan(values))):
-        places = ", ".join(
-            f"line {table.lines[i]} of column {table.names[columns[k]]!r}" for i, k in gaps[:5]
-        )
-        raise ValueError(
-            f"{table.path} has {len(gaps)} missing value(s): {places}{', ...' if len(gaps) > 5 else ''}. "
-            "Fill them in, or pass impute=True."
-        )
-    return values
-
-
-def _annotations(table: Table, names: list[str], decimal: str | None) -> pd.DataFrame:
-    notes = pd.DataFrame(index=range(len(table.cells)))
-    for name in names:
-        j = table.find(name)
-        cells = table.column(j)
-        # Codes such as 007 are text.
-        if any(is_text(cell) or re.match(r"0\d|\d{16}", cell) for cell in cells):
-            notes[name] = [cell or None for cell in cells]
-            words = list(filter(is_text, cells))
-            if 0 < len(words) < sum(cell.lower() not in MISSING for cell in cells) / 2:
-                message = (
-                    f"{table.path}: column {name!r} is mostly numbers, but {listing(words)} made it text."
-                )
-                warn(f"{message} Correct that if it is a measurement.", DataWarning)
+def _worksheets(path: FilePath, dialect: Dialect, request: Request) -> dict[str, Table]:
+    parts = open_parts(path, dialect)
+    if len(parts) < 2 or isinstance(parts, Layers):
+        raise ValueError(_USAGE)
+    if (chosen := request.groups.labels) and set(chosen) <= set(parts):
+        return {name: parts[name]() for name in chosen}
+    tables = {}
+    for name, read in parts.items():
+        if (table := read()).n_numbers.sum() > table.n_texts.sum() / 2:
+            tables[name] = table
         else:
-            notes[name] = table.numbers([j], decimal or table.decimal_mark([j]))[:, 0]
-    return notes
+            warn(f"Left out the sheet {name!r} of {path}: it is mostly text.", DataWarning)
+    if len(tables) < 2:
+        raise ValueError(_USAGE)
+    return dict(zip(_labels(list(tables), "sheets", request), tables.values(), strict=True))
+
+
+def _labels(names: list[str], what: str, request: Request) -> list[str]:
+    """Label the tables, one for each group, by their own names or by the user's."""
+    if len(names) != len(labels := request.groups.labels or names) or (
+        len(names) > 2 and labels is names and not request.groups.many
+    ):
+        raise ValueError(
+            f"There are {len(names)} {what}, {listing(names)}. Pass groups='all', or groups= with a label "
+            f"for each{', or with the names of some' if what == 'sheets' else ''}."
+        )
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise ValueError(f"Two files are named {twice[0]!r}. Label them with groups=('first', 'second').")
+    return labels
+
+
+def _same_file(first: FilePath, second: FilePath) -> bool:
+    return os.path.samefile(os.path.expanduser(first), os.path.expanduser(second))

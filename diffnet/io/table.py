@@ -1,187 +1,238 @@
-"""A table of text: finding its header, and reading its cells as numbers."""
+"""A view of a file's cells under their names, which can be cut down, turned and read as numbers."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._checks import listing
-from .files import FilePath, Row, read_rows
+from .._checks import DataWarning, listing, warn
+from .cells import Cells
+from .scan import COMMA, GAP, MAYBE_COMMA, MAYBE_POINT, POINT, TEXT, WHOLE, WORD
 
-MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "-", ".", "?"}
-_NUMBER = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'’\s]\d{{3}})+([{mark}]\d*)?")
-    for mark, other in (".,", ",.")
-}
-_MARKED = re.compile(r"[-+]?\d*[.,][\d.,]+")
-_TEXT = np.dtypes.StringDType()  # a quarter of the memory of Python strings
+_BLOCK = 2**16  # cells that are converted at a time, within the cache
 
 
-@dataclass
+@dataclass(frozen=True)
+class Source:
+    """What a file holds, and what it says of itself."""
+
+    path: str
+    cells: Cells
+    header: list[str]  # the first name is empty if its column holds row names
+    lines: Sequence[int]
+    sep: str | None = None  # None unless the file is text
+    unit: str = "line"
+    note_rows: frozenset[int] = frozenset()  # declared to be annotations, even if they hold numbers
+    note_columns: frozenset[int] = frozenset()
+    samples_in: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
-    """Trimmed cells under a header. The first column's name is empty if it holds row names."""
+    """Some rows and columns of a source. When it is `turned`, its rows are the source's columns."""
 
-    path: FilePath
+    source: Source
+    rows: np.ndarray
+    columns: np.ndarray
     names: list[str]
-    cells: np.ndarray
-    lines: list[int]
-    sep: str | None
+    turned: bool = False
+
+    @classmethod
+    def of(cls, source: Source) -> "Table":
+        """Return all of a source."""
+        return cls(source, np.arange(len(source.lines)), np.arange(len(source.header)), source.header)
+
+    @property
+    def path(self) -> str:
+        """The file, for a message."""
+        return self.source.path
+
+    @cached_property
+    def kinds(self) -> np.ndarray:
+        """What each cell holds."""
+        rows, columns = map(_as_slice, self._in_source(self.rows, self.columns))
+        part = self.source.cells.kinds[rows]
+        part = part[:, columns] if isinstance(columns, slice) else part.take(columns, axis=1)
+        return part.T if self.turned else part
+
+    @cached_property
+    def n_numbers(self) -> np.ndarray:
+        """How many numbers each column has."""
+        return (self.kinds < GAP).sum(axis=0, dtype=np.int32)
+
+    @cached_property
+    def n_texts(self) -> np.ndarray:
+        """How many cells of each column are neither numbers nor missing."""
+        return (self.kinds == TEXT).sum(axis=0, dtype=np.int32)
+
+    @property
+    def declared(self) -> np.ndarray:
+        """Which columns the file itself marks as annotations."""
+        return np.isin(self.columns, list(self.source.note_rows if self.turned else self.source.note_columns))
+
+    def declare(self, columns: Sequence[int]) -> "Table":
+        """Return the table, which must not be turned, with these columns marked as annotations."""
+        marked = self.source.note_columns | set(self.columns[list(columns)].tolist())
+        return replace(self, source=replace(self.source, note_columns=marked)) if columns else self
+
+    def take(self, rows: Any) -> "Table":
+        """Return these rows only, given as positions or as a mask."""
+        rows = self.rows[rows]
+        return self if np.array_equal(rows, self.rows) else replace(self, rows=rows)
+
+    def select(self, columns: Iterable[int]) -> "Table":
+        """Return these columns only."""
+        if (kept := list(columns)) == list(range(len(self.names))):
+            return self
+        return replace(self, columns=self.columns[kept], names=[self.names[j] for j in kept])
+
+    def without(self, columns: Iterable[int], why: str | None = None) -> "Table":
+        """Return the other columns. Given a reason, warn of those that go."""
+        gone = dict.fromkeys(columns)
+        if why:
+            self.warn_left_out(map(self.title, gone), why)
+        return self.select(j for j in range(len(self.names)) if j not in gone)
+
+    def turn(self, names: list[str]) -> "Table":
+        """Make columns of the rows, under these names."""
+        return Table(self.source, self.columns, self.rows, names, not self.turned)
+
+    def warn_left_out(self, things: Iterable[str], why: str) -> None:
+        """Name what is not used, if there is any."""
+        if things := list(dict.fromkeys(things)):
+            warn(f"Left out {listing(things, 20)} of {self.path}: {why}.", DataWarning)
+
+    def search(self, name: object) -> int | None:
+        """Return the position of the column with this name, if there is one."""
+        found = positions(str(name), self.names)
+        if len(found) > 1 and len({tuple(self.column(j)) for j in found}) > 1:
+            raise ValueError(
+                f"{self.path} has more than one {'row' if self.turned else 'column'} named {name!r}. Rename "
+                "or remove the copies."
+            )
+        return found[0] if found else None
 
     def find(self, name: object) -> int:
-        """Return the position of the column with this name; letter case matters only to break a tie."""
-        name = str(name).strip()
-        found = [j for j, other in enumerate(self.names) if other.casefold() == name.casefold()]
-        if name in self.names or len(found) == 1:
-            return self.names.index(name) if name in self.names else found[0]
-        raise ValueError(
-            f"{self.path} has no column {name!r}. Its columns are {listing(self.names)}. "
+        """Return the position of the column with this name."""
+        if (found := self.search(name)) is not None:
+            return found
+        raise self.lacks(name)
+
+    def lacks(self, name: object) -> ValueError:
+        """Return the error for a name that is not there."""
+        what = "row" if self.turned else "column"
+        return ValueError(
+            f"{self.path} has no {what} {str(name).strip()!r}. Its {what}s are {listing(self.names)}. "
             "If that is not its header, pass header= (a line number) or sep=."
         )
 
-    def take(self, rows: Sequence[int]) -> "Table":
-        """Return the table with these rows only."""
-        return replace(self, cells=self.cells[rows], lines=[self.lines[i] for i in rows])
-
     def column(self, j: int) -> list[str]:
-        """Return one column's cells."""
-        return self.cells[:, j].tolist()
+        """Return one column's cells as they were typed."""
+        return self.source.cells.texts(self._in_source(self.rows, self.columns[j]))
+
+    def row(self, i: int) -> list[str]:
+        """Return one row's cells as they were typed."""
+        return self.source.cells.texts(self._in_source(self.rows[i], self.columns))
+
+    def title(self, j: int) -> str:
+        """Name a column for a message, although it may have no name."""
+        if self.turned:
+            return self.names[j] or f"{self.source.unit} {self.source.lines[self.columns[j]]}"
+        return self.names[j] or f"column {self.columns[j] + 1}"
+
+    def place(self, i: int, j: int) -> tuple[str, str]:
+        """Return a cell's line and column in the file."""
+        row, column = self._in_source(self.rows[i], self.columns[j])
+        return f"{self.source.unit} {self.source.lines[row]}", f"column {self.source.header[column]!r}"
 
     def locate(self, i: int, j: int) -> str:
         """Name a cell, for a message."""
-        return f"{self.path}, line {self.lines[i]}, column {self.names[j]!r}"
+        return ", ".join((self.path, *self.place(i, j)))
 
-    def numbers(self, columns: Sequence[int], decimal: str) -> np.ndarray:
-        """Read columns as finite floats, with NaN for a missing value."""
-        values = np.empty((len(self.cells), len(columns)))
-        for k, j in enumerate(columns):
-            with suppress(ValueError):  # clean columns are many times quicker to read whole
-                values[:, k] = self.cells[:, j].astype(float)
-                # Python reads "1_2" as 12.
-                if decimal == "." and np.isfinite(values[:, k]).all() and "_" not in "".join(self.column(j)):
-                    continue
-            for i, cell in enumerate(self.column(j)):
-                if (value := to_number(cell, decimal)) is None:
-                    raise ValueError(
-                        f"{self.locate(i, j)}: {cell!r} is not a finite number with the decimal mark "
-                        f"{decimal!r}. Correct the cell or pass decimal=. If the column is not a feature, "
-                        "name it in annotations= or id_column=; if the line is the header, pass header=."
-                    )
-                values[i, k] = value
-        return values
-
-    def decimal_mark(self, columns: Sequence[int]) -> str:
-        """Return the decimal mark that these columns' cells prove, refusing to guess at 1,234."""
-        doubtful: dict[str, str] = {}
-        plain = False
-        if self.sep is None:  # a workbook's true numbers say nothing of how its text was typed
-            marked = {"." in cell for j in columns for cell in self.column(j) if _MARKED.fullmatch(cell)}
-            if len(marked) == 2:
-                raise ValueError(f"{self.path} has some numbers typed as text with a comma. Pass decimal=.")
-        for j in columns:
-            for i, cell in enumerate(self.column(j)):
-                if "." not in cell and "," not in cell:
-                    plain = plain or cell.isdigit()
-                    continue
-                marks = [mark for mark in ".," if cell != "." and to_number(cell, mark) is not None]
-                if len(marks) == 1:
-                    return marks[0]
-                if marks:
-                    doubtful.setdefault("," if "," in cell else ".", f"{self.locate(i, j)}: {cell!r}")
-        # Alone, 1.234 is doubtful where decimal commas are at home, or beside what may be smaller counts.
-        if "," in doubtful or (doubtful and (self.sep == ";" or (plain and self.sep not in (",", None)))):
+    def numbers(self, decimal: str) -> np.ndarray:
+        """Read every cell as a finite float, with NaN for a missing value."""
+        cells = self.source.cells
+        foreign, thousands = (COMMA, MAYBE_COMMA) if decimal == "." else (POINT, MAYBE_POINT)
+        if self.n_texts.any() or (self.kinds == foreign).any():
+            i, j = self._first((self.kinds == TEXT) | (self.kinds == foreign))
             raise ValueError(
-                f"{doubtful.get(',') or doubtful['.']} could be a decimal or a number of thousands. "
-                "Pass decimal='.' or decimal=','."
+                f"{self.locate(i, j)}: {self.row(i)[j]!r} is not a finite number with the decimal mark "
+                f"{decimal!r}. Correct the cell, pass decimal=, or pass it as missing=. If {self.title(j)!r} "
+                "is not a feature, name it in annotations= or id_column=; if the line is the header, pass "
+                "header=."
+            )
+        rows, columns = self._in_source(self.rows, self.columns)
+        values, step = np.empty((len(rows), len(columns))), _BLOCK // len(self.source.header) + 1
+        for start in range(0, len(rows), step):
+            block, kinds, decimals = (
+                array[rows[start : start + step]].take(columns, axis=1)
+                for array in (cells.values, cells.kinds, cells.decimals)
+            )
+            block[decimals == WORD] = cells.numbers[block[decimals == WORD].astype(np.intp)]
+            block[kinds == thousands] = np.rint(1000 * block[kinds == thousands])
+            block[np.isin(block, cells.missing.numbers)] = np.nan
+            values[start : start + step] = block
+        return values.T if self.turned else values
+
+    def decimal_mark(self, *others: "Table") -> str:
+        """Return the decimal mark that these cells prove, or else the others', refusing to guess at 1,234."""
+        doubtful: dict[int, str] = {}
+        plain, sep = False, self.source.sep
+        for table in (self, *others):
+            count = {kind: np.count_nonzero(table.kinds == kind) for kind in range(GAP)}
+            # A workbook's true numbers say nothing of how its text was typed.
+            if sep is None and count[POINT] + count[MAYBE_POINT] and count[COMMA] + count[MAYBE_COMMA]:
+                raise ValueError(f"{self.path} has some numbers typed as text with a comma. Pass decimal=.")
+            if count[POINT] or count[COMMA]:
+                return "." if count[POINT] >= count[COMMA] else ","
+            plain = plain or bool(count[WHOLE])
+            for kind in (MAYBE_POINT, MAYBE_COMMA):
+                if count[kind]:
+                    i, j = table._first(table.kinds == kind)
+                    doubtful.setdefault(kind, f"{table.locate(i, j)}: {table.row(i)[j]!r}")
+        # Alone, 1.234 is doubtful where decimal commas are at home, or beside what may be smaller counts.
+        if MAYBE_COMMA in doubtful or (doubtful and (sep == ";" or (plain and sep not in (",", None)))):
+            raise ValueError(
+                f"{doubtful[max(doubtful)]} could be a decimal or a number of thousands. Pass decimal='.' or "
+                "decimal=','."
             )
         return "."
 
+    def _in_source(self, rows: Any, columns: Any) -> tuple[Any, Any]:
+        return (columns, rows) if self.turned else (rows, columns)
 
-def to_number(cell: str, decimal: str) -> float | None:
-    """Read a cell: NaN if it is missing, None if it is not a finite number."""
-    if not _NUMBER[decimal].fullmatch(cell):
-        if cell.startswith("−"):
-            return to_number("-" + cell[1:], decimal)
-        if not _GROUPED[decimal].fullmatch(cell):
-            return np.nan if cell.lower() in MISSING else None
-        cell = re.sub(rf"[^-\d{decimal}]", "", cell)
-    value = float(cell.replace(",", "."))
-    return value if abs(value) < np.inf else None
+    @staticmethod
+    def _first(mask: np.ndarray) -> tuple[int, int]:
+        j = int(mask.any(axis=0).argmax())
+        return int(mask[:, j].argmax()), j
 
 
-def is_text(cell: str) -> bool:
-    """Say whether a cell is no number under either decimal mark, and is not missing."""
-    return to_number(cell, ".") is None and to_number(cell, ",") is None
+def _as_slice(places: np.ndarray) -> slice | np.ndarray:
+    """Spare a copy where the places are one run."""
+    return slice(places[0], places[-1] + 1) if len(places) and (np.diff(places) == 1).all() else places
 
 
-def read_table(path: FilePath, expected: str | None, header: int | None, **options: str | None) -> Table:
-    """Read a rectangular table, under a header that should have a column named `expected`."""
-    rows, sep = read_rows(path, **options)
-    head = list(islice((row for row in rows if row[0] >= (header or 0)), 50))
-    start = 0 if header else _find_header(head, expected)
-    if len(head) < start + 2:
-        raise ValueError(f"{path} has no rows of data. Give a table with a header and rows below it.")
-    names, body = [name.strip() for name in head[start][1]], head[start + 1 :]
-    # R leaves the column of row names out of the header.
-    if all(len(cells) == len(names) + 1 for _, cells in body) and any(cells[-1].strip() for _, cells in body):
-        names.insert(0, "")
-    width = _extent(names)
-
-    lines, stack = [], []
-    for number, cells in chain(body, rows):
-        if len(cells) < width or _extent(cells) > width:
-            raise ValueError(
-                f"{path}, line {number} has {len(cells)} fields where the header, on line "
-                f"{head[start][0]}, has "
-                f"{width}. Mend or remove the line, or pass header= (a line number) or sep=."
-            )
-        lines.append(number)
-        stack.append(np.array([cell.strip() for cell in cells[:width]], dtype=_TEXT))
-    grid = np.stack(stack)
-
-    if grid[-1, 0].lower() in ("total", "totals", "sum", "average"):
-        raise ValueError(f"{path}, line {lines[-1]} looks like a summary. Remove or rename {grid[-1, 0]!r}.")
-
-    names = ["" if name == "Unnamed: 0" else name for name in names]  # an index that pandas saved twice
-    used = [j for j in range(width) if names[j] or (grid[:, j] != "").any()]
-    if unnamed := [j + 1 for j in used[1:] if not names[j]]:
-        raise ValueError(
-            f"{path}, line {head[start][0]}: column {unnamed[0]} has no name. Name it, or pass header= (a "
-            "line number) if this line is not the header."
-        )
-    names = [names[j] for j in used]
-    if twice := repeated(names):
-        raise ValueError(
-            f"{path} has more than one column named {listing(twice)}. Rename or remove the copies."
-        )
-    return Table(path, names, grid if len(used) == width else grid[:, used], lines, sep)
+def positions(name: str, names: Sequence[str]) -> list[int]:
+    """Return where a name is. Letter case, and marks such as # or !Sample_ before it, only break a tie."""
+    for fold in (str.strip, _folded, _unmarked):
+        wanted = fold(name)
+        if found := [j for j, other in enumerate(names) if fold(other) == wanted]:
+            return found
+    return []
 
 
-def repeated(names: Sequence[str]) -> list[str]:
+def _folded(name: str) -> str:
+    return name.strip().casefold()
+
+
+def _unmarked(name: str) -> str:
+    name = _folded(name)
+    return name.removeprefix("!sample_").lstrip("#!").strip() or name
+
+
+def repeated(names: Iterable[Any]) -> list[Any]:
     """Return the names that occur more than once."""
     return [name for name, count in Counter(names).items() if count > 1]
-
-
-def _extent(cells: list[str]) -> int:
-    return next((j for j in range(len(cells), 0, -1) if cells[j - 1].strip()), 0)
-
-
-def _find_header(rows: list[Row], expected: str | None) -> int:
-    """Return the position of the first row that spans the table. A title does not."""
-    extents = [_extent(cells) for _, cells in rows]
-    width = max(Counter(extents).items(), key=lambda item: item[::-1], default=(0, 0))[0]
-    filled = [sum(map(bool, cells)) for _, cells in rows]
-    wide = [i for i in range(len(rows)) if extents[i] >= width - 1 and (filled[i] > 1 or width <= 2)]
-    for i in wide:
-        if expected and expected.casefold() in (cell.strip().casefold() for cell in rows[i][1]):
-            return i
-    for i in wide:
-        # One name short is R's header, if numbers follow; if more names follow, it is a title.
-        below = rows[i + 1][1][1:] if i + 1 < len(rows) else []
-        if extents[i] >= width or not all(is_text(cell.strip()) for cell in below):
-            return i
-    return 0

@@ -23,15 +23,6 @@ GENES = "gene\ts2\ts1\ts3\nNA\t1\t2\t3\n7157\t4\t5\t6.5\n"
 SHEET = "tissue,name,donor\ntumour,s1,007\nnormal,s2,007\ntumour,s3,8\n"
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="table.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
-
-
 def assert_clean(X, y):
     assert (list(X.index), list(X.columns), X.to_numpy().tolist()) == (IDS, NAMES, VALUES)
     assert (X.dtypes == "float64").all()
@@ -186,8 +177,6 @@ def test_sample_sheet_that_does_not_match(write):
     def read(genes, sheet):
         return read_groups(write(genes), samples=write(sheet, "s.csv"), group="tissue")
 
-    with pytest.raises(ValueError, match="lists 's4'"):
-        read(GENES, SHEET + "normal,s4,9\n")
     with pytest.raises(ValueError, match="more than one row for 's1'"):
         read(GENES, SHEET + "normal,s1,9\n")
     with pytest.raises(ValueError, match="more than one row for 'NA'"):
@@ -216,7 +205,6 @@ def test_gene_turned_into_a_date(write):
         (CLEAN.replace("s2,normal", "s2,"), "line 3, column 'tissue' is empty"),
         (CLEAN.replace("normal", "tumour"), "Two are needed"),
         (CLEAN.replace("tissue", "organ"), "no column 'tissue'"),
-        (CLEAN + "Total,,1,2,3\n", "line 7 looks like a summary"),
         (gzip.compress(CLEAN.encode())[:-12], "cut short"),
         (b"PK\x03\x04 and no more", "not a readable Excel workbook"),
         ("tissue,dose,x\na,2 mg,1\nb,3.5 mg,2\n", "'2 mg' is not a finite number"),
@@ -231,7 +219,18 @@ def test_bad_file(write, content, message):
 
 @pytest.mark.parametrize(
     "options",
-    [{"group": None}, {"groups": "a"}, {"decimal": ";"}, {"header": 0}, {"sep": "ab"}, {"impute": "no"}],
+    [
+        {"group": None},
+        {"groups": "a"},
+        {"decimal": ";"},
+        {"header": 0},
+        {"sep": "ab"},
+        {"impute": "no"},
+        {"repeated": "add"},
+        {"features": "x"},
+        {"samples_in": 0},
+        {"missing": [None]},
+    ],
 )
 def test_bad_option(write, options):
     with pytest.raises(ValueError, match=next(iter(options))):

@@ -1,0 +1,112 @@
+"""Rows and columns that are no data. Each goes with a warning that names it."""
+
+import re
+from itertools import dropwhile
+
+import numpy as np
+
+from . import conventions
+from .header import is_marked
+from .scan import GAP, TEXT
+from .table import Table
+
+# "2.5 mg" and "<0.1" are measurements gone wrong, which deserve an error.
+_QUANTITY = re.compile(r"[<>≤≥~$€£]?=?\s?-?\d+([.,]\d+)?(\s*%|\s[^\d\s]\S*)?|[-+]?[Ii]nf(inity)?")
+_MOST_HEADERS = 5
+_ROUNDING = 0.01  # of a total that was saved with few digits
+
+
+def without_summaries(table: Table, of_samples: bool) -> Table:
+    """Leave out the last rows, from a total on; or from a mean on, if the rows are samples."""
+    sure = conventions.SUMMARY if of_samples else conventions.TOTAL
+    summaries: list[str] = []
+    for i in range(len(table.rows) - 1, 0, -1):
+        j, first = next(((j, cell) for j, cell in enumerate(table.row(i)) if cell), (0, ""))
+        named = conventions.SUMMARY.fullmatch(first) or conventions.STATISTIC.fullmatch(first)
+        # A word that many rows have is a label, as in "low, average, high".
+        if not named or first in table.column(j)[: i // 2 + 1] or table.column(j).count(first) > 2:
+            break
+        summaries.insert(0, first)
+    summaries = list(dropwhile(lambda name: not sure.fullmatch(name), summaries))
+    table.warn_left_out(summaries, "a summary of the rows above")
+    return table.take(np.s_[: len(table.rows) - len(summaries)])
+
+
+def without_second_header(table: Table, group: int | None) -> Table:
+    """Leave out the first rows of a table of samples, if they give units, types or questions."""
+    table = table.take(~np.isin(table.rows, list(table.source.note_rows)))
+    rows = [table.row(i) for i in range(min(_MOST_HEADERS, len(table.rows) - 1))]
+    numeric = table.n_numbers >= np.maximum(table.n_texts, 1)
+    labels = [] if group is None else table.column(group)
+    headers, own_columns = 0, []
+    for i, cells in enumerate(rows):
+        texts, numbers = (np.sum(found & numeric) for found in (table.kinds[i] == TEXT, table.kinds[i] < GAP))
+        # A sample whose values are all "ND" shows by its label.
+        no_sample = (not labels[i] or labels[i] not in labels[i + 1 :]) if labels else not numbers
+        commented = is_marked(cells) and not numbers and not is_marked(table.row(-1))
+        if cells[0].startswith('{"ImportId"'):
+            headers = i + 1
+            own_columns = [j for j, cell in enumerate(cells) if conventions.SURVEY_FIELD.match(cell)]
+        elif i == headers and (commented or (no_sample and texts > numbers)):
+            headers += 1
+    starts = (next(filter(None, cells))[:40] for cells in rows[:headers])
+    table.warn_left_out(starts, "the start of a second header")
+    return table.take(np.s_[headers:]).declare(own_columns)
+
+
+def without_flagged(table: Table) -> Table:
+    """Leave out the rows of features that a column marks as decoys or contaminants."""
+    flagged = np.zeros(len(table.rows), bool)
+    for j, name in enumerate(table.names):
+        if conventions.DECOY_FLAG.fullmatch(name):
+            flagged |= np.array(table.column(j)) == "+"
+    if flagged.any():
+        table.warn_left_out(table.take(flagged).column(0), "marked as decoys or contaminants")
+    return table.take(~flagged)
+
+
+def only_features(table: Table) -> Table:
+    """Leave out the columns of a table of samples that are not measurements."""
+    tool = next((names for names in conventions.BOOKKEEPING if names <= set(table.source.header)), set())
+    declared = table.declared
+    notes = [
+        j
+        for j, name in enumerate(table.names)
+        if declared[j] or name in tool or (table.n_texts[j] > table.n_numbers[j] and _is_prose(table, j))
+    ]
+    old_htseq = "no_feature" in table.names
+    counters = [
+        j
+        for j, name in enumerate(table.names)
+        if conventions.COUNTER.fullmatch(name) or (old_htseq and name == "ambiguous")
+    ]
+    decoys = [j for j, name in enumerate(table.names) if conventions.DECOY.fullmatch(name)]
+    nameless = sorted({j for j, name in enumerate(table.names) if not name and table.turned} - set(notes))
+    for columns, why in (
+        (notes, "text or annotations, which annotations= can return"),
+        (counters, "counts of reads that belong to no feature"),
+        (decoys, "decoys or contaminants"),
+        (nameless, "features with no name; id_column= can take the names from another column"),
+    ):
+        table.warn_left_out(map(table.title, columns), why)
+    return table.without([*notes, *counters, *decoys, *nameless])
+
+
+def _is_prose(table: Table, j: int) -> bool:
+    words = set(table.take(table.kinds[:, j] == TEXT).column(j))
+    code = table.n_numbers[j] and len(words) == 1 and " " not in min(words)  # such as ND, for missing=
+    return not code and not all(map(_QUANTITY.fullmatch, words))
+
+
+def derived_features(values: np.ndarray, names: list[str]) -> list[int]:
+    """Return the features that are named as a total or a mean of the others and are one, with any SD."""
+    suspects = [j for j, name in enumerate(names) if conventions.SUMMARY.fullmatch(name)]
+    if not suspects:
+        return []
+    spreads = [j for j in range(suspects[0], len(names)) if conventions.STATISTIC.fullmatch(names[j])]
+    if (others := len(names) - len(suspects) - len(spreads)) < 2:
+        return []
+    total = np.nansum(values, axis=1) - np.nansum(values[:, suspects + spreads], axis=1)
+    if any(np.allclose(values[:, j], total / k, _ROUNDING, 0) for j in suspects for k in (1, others)):
+        return suspects + spreads
+    return []

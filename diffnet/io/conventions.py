@@ -1,0 +1,45 @@
+"""The words by which people and their tools mark what a row or a column is."""
+
+import re
+
+_SUFFIX = r"s?([\W_]?(id|no|nr|number|name|symbol|code|ref)s?)?"
+
+SAMPLE_ID = re.compile(
+    r"(?i:(.*[\W_])?id|index|(sample|subject|patient|donor|participant)[\W_]?(id|no|nr|number|name)?)"
+    r"|.*[a-z]I[Dd]"
+)
+# What a table's corner, or the stem of names such as rep1 and OTU12, calls the things that it lists.
+SAMPLE_WORD = re.compile(
+    r"(?i)\W*((sample|subject|patient|donor|participant|person|respondent|response|specimen|individual|animal"
+    rf"|mouse|mice|rat|plant|cell|barcode|case|rep|replicate|run|gsm|[sed]rr){_SUFFIX}|s)"
+)
+FEATURE_WORD = re.compile(
+    r"(?i)\W*((.*[\W_])?(gene|probe|probeset|transcript|protein|peptide|metabolite|compound|lipid|analyte"
+    r"|feature|variable|marker|otu|asv|taxon|taxonomy|clade|mirna|cpg|symbol|entrez|ensembl|ens[a-z]*[gtp]"
+    rf"|ilmn|cg){_SUFFIX}|id_ref|target_id|tracking_id)"
+)
+# Columns that describe the feature in each row, although they may hold numbers.
+FEATURE_DETAIL = re.compile(
+    r"(?i)#?(chr|chrom|chromosome|start|end|stop|strand|(\w+[\W_])?length|width|gc|gweight|(row )?m/?z|mass"
+    r"|rt|(row )?retention time|total|sum|mean|average|entrez.*|(gene|tax|row)[\W_]?id)"
+)
+
+# Reads that HTSeq, STAR, featureCounts or HUMAnN gave to no feature. R puts an X before an underscore.
+COUNTER = re.compile(
+    r"X?__[a-z]\w+|no_feature|too_low_aQual|not_aligned|alignment_not_unique"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_\w+|UNMAPPED|UNINTEGRATED|UNGROUPED"
+)
+DECOY = re.compile(r"(REV__|CON__|DECOY_|contam_|rev_(sp|tr)\|).*")
+DECOY_FLAG = re.compile(r"(?i)reverse|decoy|(potential[\W_])?contaminant|only[\W_]identified[\W_]by[\W_]site")
+# A search engine writes several columns for each sample. The best corrected comes first here.
+INTENSITIES = ("lfq intensity", "maxlfq intensity", "reporter intensity corrected", "intensity", "ibaq")
+
+TOTAL = re.compile(r"(?i)((grand|column|row)[\W_]?)?(totals?|sum|average):?")
+SUMMARY = re.compile(rf"{TOTAL.pattern}|(mean|median):?")  # which may also be features, as in radiomics
+# Some of these are also genes, so they count only after a summary.
+STATISTIC = re.compile(r"(?i)(sd|s\.d\.|std|st\.? ?dev|standard deviation|sem?|cv|var|min|max|n|count):?")
+
+# Columns that a tool adds to a table of samples, if it has all of them.
+BOOKKEEPING = ({"label", "Group", "numOtus"}, {"label", "Group", "numASVs"})
+# Qualtrics' third row says which columns are its own and not answers.
+SURVEY_FIELD = re.compile(r'\{"ImportId":"(status|progress|duration|finished|location\w+|externalData\w+)"')

@@ -1,0 +1,153 @@
+"""Matching the names in a sample sheet to a table's, which tools have often changed."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._checks import listing
+from .conventions import INTENSITIES, SAMPLE_ID
+from .table import Table, repeated
+
+_Words = tuple[str, ...]
+_Pairs = dict[int, int]
+_MOST_WORDS = 30  # in a file's path; more is a sentence
+
+
+@dataclass(frozen=True)
+class Match:
+    """The sheet's column of sample names, and where each of its rows is among the table's names."""
+
+    key: int
+    places: _Pairs
+    exact: bool
+    likely: bool = True  # False for a column of numbers with no claim to be ids
+
+    @property
+    def merit(self) -> tuple[int, bool, bool]:
+        """What makes one match better than another."""
+        return len(self.places), self.exact, self.likely
+
+
+def match_samples(
+    table: Table, sheet: Table, samples_in: str | None, id_column: object
+) -> tuple[int | None, Match]:
+    """Return the table's column of sample names, or None if they are its header, and the best match."""
+    keys: list[int | None] = [] if samples_in == "rows" else [None]
+    if samples_in != "columns" and id_column:
+        keys.append(table.find(id_column))
+    elif samples_in != "columns":
+        keys += [
+            j
+            for j, name in enumerate(table.names)
+            if not j or table.n_texts[j] > table.n_numbers[j] or SAMPLE_ID.fullmatch(name)
+        ]
+    found: list[tuple[int | None, Match]] = []
+    for matcher in (_exactly, _loosely):
+        for key in keys:
+            names = table.names if key is None else table.column(key)
+            found += [(key, match) for match in matcher(sheet, names)]
+            # Nothing betters a whole match, and the names of the features may be many.
+            enough = len(sheet.rows) if matcher is _exactly else min(len(sheet.rows), len(names)) / 2
+            if any(len(match.places) >= max(enough, 2) for _, match in found):
+                break
+        key, best = max(found, key=lambda pair: pair[1].merit)
+        if len(best.places) == len(sheet.rows):
+            break
+    if len(best.places) < 2:
+        raise ValueError(
+            f"No column of {sheet.path} names the samples of {table.path}. Its first row has "
+            f"{listing(sheet.row(0), 5)}; the table's columns are {listing(table.names, 5)}, and its rows "
+            f"{listing(table.column(0), 5)}. Name the samples alike in both."
+        )
+    for other, rival in found:
+        if other == key and rival.merit == best.merit and rival.places != best.places:
+            raise ValueError(
+                f"{sheet.path}: both {listing([sheet.names[best.key], sheet.names[rival.key]])} could name "
+                "the samples. Remove one, or give the samples names that are not numbers."
+            )
+    return key, best
+
+
+def _exactly(sheet: Table, names: Sequence[str]) -> list[Match]:
+    """Match each column of the sheet to the names as they are."""
+    place = {name: j for j, name in enumerate(names) if name}
+    return [
+        Match(key, _once({i: place[cell] for i, cell in enumerate(sheet.column(key)) if cell in place}), True)
+        for key in range(len(sheet.names))
+    ]
+
+
+def _loosely(sheet: Table, names: Sequence[str]) -> list[Match]:
+    """Match each column of the sheet that could name samples, whatever stands around those names."""
+    matches, split = [], [_words(name) for name in names]
+    for key, title in enumerate(sheet.names):
+        cells = sheet.column(key)
+        if repeated(filter(None, cells)):
+            continue
+        ids = [_words(cell) for cell in cells]
+        # A column of ages or days would find its numbers in any names.
+        likely = bool(sheet.n_texts[key] or SAMPLE_ID.fullmatch(title) or (key == 0 and title))
+        found = _best_family(sheet, _families(ids, split, likely), names)
+        if len(found) < len(ids):  # the sheet may have the longer names
+            found = max(found, *map(_inverse, _families(split, ids, likely).values()), {}, key=len)
+        matches.append(Match(key, found, False, likely))
+    return matches
+
+
+def _once(pairs: _Pairs) -> _Pairs:
+    """Keep the first row for each place, so that a repeated label does not count as many matches."""
+    return _inverse({j: i for i, j in reversed(pairs.items())})
+
+
+def _inverse(pairs: _Pairs) -> _Pairs:
+    return dict(sorted((j, i) for i, j in pairs.items()))
+
+
+def _words(name: str) -> _Words:
+    """Split at punctuation, which R rewrites, and drop the X that R puts before a digit."""
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"^X(?=[\d._])", "", name).casefold()))
+
+
+def _families(ids: list[_Words], names: list[_Words], within: bool) -> dict[_Words | None, _Pairs]:
+    """Find ids in names, sorted by the words around them; under None, those that are in one name only."""
+    twice = set(repeated(ids))
+    row = {words: i for i, words in enumerate(ids) if words and words not in twice}
+    lengths = sorted(set(map(len, row)), reverse=True)
+    found: dict[_Words | None, dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
+    for j, words in enumerate(names):
+        spans = [
+            (start, start + length)
+            for length in lengths
+            for start in range(len(words) - length + 1 if len(words) <= _MOST_WORDS else 0)
+            if (within or length == len(words)) and words[start : start + length] in row
+        ]
+        for start, end in spans:
+            found[*words[:start], "", *words[end:]][row[words[start:end]]].add(j)
+        longest = {row[words[start:end]] for start, end in spans if end - start == spans[0][1] - spans[0][0]}
+        if len(longest) == 1:
+            found[None][longest.pop()].add(j)
+    if ("",) in found:  # where some names are bare, "S1_old" is not S1
+        found.pop(None, None)
+    return {
+        around: {i: min(places) for i, places in sorted(family.items()) if len(places) == 1}
+        for around, family in found.items()
+    }
+
+
+def _best_family(sheet: Table, families: dict[_Words | None, _Pairs], names: Sequence[str]) -> _Pairs:
+    most = max(map(len, families.values()), default=0)
+    best = {
+        " ".join(around or ("?",)).strip(): pairs for around, pairs in families.items() if len(pairs) == most
+    }
+    for preferred in ("", *INTENSITIES):
+        if preferred in best:
+            return best[preferred]
+    rivals = list({tuple(pairs.items()): pairs for pairs in best.values()}.values())
+    if len(rivals) > 1 and most > 1:
+        examples = [names[next(iter(pairs.values()))] for pairs in rivals]
+        raise ValueError(
+            f"The table has several columns for each sample of {sheet.path}, such as {listing(examples)}. "
+            "Write the names of those that you want in full, in the sheet that you pass as samples=."
+        )
+    return rivals[0] if len(rivals) == 1 else {}
