@@ -9,29 +9,16 @@ import tempfile
 import time
 from contextlib import chdir
 from pathlib import Path
-from typing import Any
 
 import nbformat
 import papermill
-import zmq
 from diffnet_compendium import write_atomically
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
+from diffnet_compendium.execution import LocalKernelManager
 from nbformat import NotebookNode
 
 ROOT = Path(__file__).resolve().parents[1]
 # One frame of a tqdm bar, or the codes that erase a frame or move up to an outer bar.
 PROGRESS_BAR = re.compile(r"\r[^\r\n]*?\[[\d:]+[<,][^\]\r\n]*\] *\n?|\r +(?=\r)|\r|\x1b\[A")
-
-
-class LocalKernelManager(AsyncKernelManager):
-    """Ignore registered kernels, which leaves the one that runs on this interpreter."""
-
-    def __init__(self, **options: Any) -> None:
-        super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
-        # Recent kernels warn at every start unless their connection is encrypted.
-        if self.has_trait("transport_encryption") and zmq.has("curve"):
-            self.transport_encryption = "auto"
 
 
 def main() -> int:
@@ -130,7 +117,7 @@ def clean(notebook: NotebookNode) -> NotebookNode:
 
 
 def clean_outputs(outputs: list[NotebookNode], count: int) -> list[NotebookNode]:
-    """Drop widgets and progress bars from a cell's outputs, and shorten the paths in their text."""
+    """Drop widgets, scripts and progress bars from a cell's outputs, and shorten the paths in their text."""
     kept: list[NotebookNode] = []
     for output in outputs:
         if "text" in output and kept and kept[-1].get("name") == output.name:
@@ -138,6 +125,8 @@ def clean_outputs(outputs: list[NotebookNode], count: int) -> list[NotebookNode]
         elif "application/vnd.jupyter.widget-view+json" not in output.get("data", {}):
             kept.append(output)
     for output in kept:
+        if output.get("metadata", {}).pop("explorer", False):
+            del output.data["text/html"]  # A megabyte of other projects' JavaScript; its picture stays.
         if "text" in output:
             output.text = without_paths(PROGRESS_BAR.sub("", output.text))
         if "execution_count" in output:

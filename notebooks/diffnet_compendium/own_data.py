@@ -1,9 +1,10 @@
 """From a notebook's parameters to a user's data, its health and its fitted network."""
 
 import io
+import sys
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import diffnet
 from diffnet import DifferentialNetwork
 from diffnet._checks import TooFewSamplesError
 from diffnet_compendium import report, write_atomically
+from diffnet_compendium.workbook import as_workbook
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,17 @@ class Data:
     y: pd.Series
     donors: pd.Series | None = None
     covariates: pd.DataFrame | None = None
+    source: str = "the Spambase e-mails"
+    steps: tuple[str, ...] = ()  # what was done to the values, in sentences for a methods section
 
     def fit(self, model: DifferentialNetwork) -> DifferentialNetwork:
         """Fit a model, with the donors and covariates."""
         return model.fit(self.X, self.y, donors=self.donors, covariates=self.covariates)
+
+    def normalised(self) -> "Data":
+        """Take the values for raw counts, and correct them for depth."""
+        step = "Counts were logged and corrected for each sample's depth (diffnet's normalise_counts)."
+        return replace(self, X=diffnet.normalise_counts(self.X), steps=(*self.steps, step))
 
 
 def flag(value: Any) -> Any:
@@ -42,20 +51,36 @@ def load(table: Any, second_table: Any, *, donors: Any, covariates: Any, **optio
     if table is None:
         if any(value is not None for value in (second_table, donors, covariates, *options.values())):
             raise ValueError("Some parameters describe a file, but none is named. Add -p table FILE.")
-        print("No table was given, so this report is on Spambase.")
+        print("No file was given, so this report is on Spambase.", file=sys.stderr)
         return Data(*diffnet.datasets.load_spambase())
 
     # Papermill makes a number of whatever looks like one.
     options |= {name: str(options[name]) for name in ("group", "samples", "encoding") if name in options}
     options |= {name: flag(options[name]) for name in ("impute", "id_column") if name in options}
-    if "groups" in options:
-        options["groups"] = report.as_list(options["groups"], str)
+    options |= {name: report.as_list(options[name], str) for name in ("groups", "missing") if name in options}
+    if options.get("groups", ["all"]) == ["all"]:
+        options["groups"] = "all"
     donor = [] if donors is None else [str(donors).strip()]
     adjust = report.as_list(covariates, str)
     aside = list(dict.fromkeys([*donor, *adjust, *report.as_list(options.pop("annotations", None), str)]))
-    files = [str(file) for file in (table, second_table) if file is not None]
+    others = second_table if isinstance(second_table, list | tuple) else [second_table]
+    files = [str(file) for file in (table, *others) if file is not None]
     X, y, notes = diffnet.read_groups(*files, annotations=aside, **options)
-    return Data(X, y, notes[donor[0]] if donor else None, notes[adjust] if adjust else None)
+    source = ", ".join(Path(file).name for file in files)
+    return Data(
+        X, y, notes[donor[0]] if donor else None, notes[adjust] if adjust else None, source, _steps(options)
+    )
+
+
+def _steps(options: dict[str, Any]) -> tuple[str, ...]:
+    codes = ", ".join(options.get("missing", ()))
+    sentences = {
+        "features": "Only the features that every file has were kept.",
+        "repeated": f"Features of one name were merged by their {options.get('repeated')}.",
+        "missing": f"Values coded as {codes} were taken as missing.",
+        "impute": "Any missing values were imputed from the nearest samples, whatever their group.",
+    }
+    return tuple(sentence for name, sentence in sentences.items() if options.get(name))
 
 
 def label(reference: Any, y: pd.Series) -> str | None:
@@ -91,7 +116,7 @@ def health(data: Data) -> pd.DataFrame:
         if data.donors is not None:
             inside = (data.y == name).to_numpy()
             own, others = set(data.donors[inside]), set(data.donors[~inside])
-            columns[name] |= {"Donors": len(own), "Donors also in the other group": len(own & others)}
+            columns[name] |= {"Donors": len(own), "Donors also in another group": len(own & others)}
     return pd.DataFrame(columns)
 
 
@@ -116,15 +141,23 @@ def global_pvalue(data: Data, model: DifferentialNetwork) -> float | None:
     # Only the test is wanted, so what this fit says of its own network would mislead.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         test = {"criterion": "permutation", "lam": None, "n_edges": None, "stability": False}
+        test["edge_tests"] = False
         return data.fit(clone(model).set_params(**test)).pvalue_
 
 
-def export(model: DifferentialNetwork, output_dir: str | Path) -> list[Path]:
-    """Write the edge list, the hubs and the GraphML, and return their paths."""
-    edges, hubs, graph = (Path(output_dir, name) for name in ("edges.csv", "hubs.csv", "network.graphml"))
-    report.write_csv(model.edges(), edges)
-    report.write_csv(model.hubs(), hubs)
-    xml = io.BytesIO()
-    nx.write_graphml(model.to_networkx(), xml)
-    write_atomically({graph: xml.getvalue()})
-    return [edges, hubs, graph]
+def export(result: Any, output_dir: str | Path, prefix: str = "") -> list[Path]:
+    """Write the edges, hubs and graph of a model or of `compare`, and return their paths.
+
+    If `result` is None, remove those of an earlier run, which would pass for this one's.
+    """
+    names = "edges.csv", "edges.xlsx", "hubs.csv", "network.graphml"
+    paths = [Path(output_dir, prefix + name) for name in names]
+    if result is None:
+        for path in paths:
+            path.unlink(missing_ok=True)
+        return []
+    edges, xml = result.edges(), io.BytesIO()
+    nx.write_graphml(result.to_networkx(), xml)
+    contents = report.as_csv(edges), as_workbook(edges), report.as_csv(result.hubs()), xml.getvalue()
+    write_atomically(dict(zip(paths, contents, strict=True)))
+    return paths

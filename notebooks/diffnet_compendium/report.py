@@ -50,11 +50,12 @@ def as_list(value: Any, kind: Callable[[str], T]) -> list[T]:
     """Read a list parameter whose items are of type `kind`: int, float or str.
 
     Papermill passes ``-p sizes "[100,200]"`` and ``-p sizes 100,200`` as text, ``-p sizes 100`` as a
-    number, and only ``-y`` as a list. None is the empty list.
+    number, and only ``-y`` as a list. None is the empty list. An item in quotes may hold commas.
     """
     if isinstance(value, str):
         text = re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", value.strip())
-        items = [item.strip().strip("'\"") for item in text.split(",") if item.strip()]
+        parts = re.findall(r"""\s*("[^"]*"|'[^']*'|[^,]+)\s*(?:,|$)""", text)
+        items = [item.strip().strip("'\"") for item in parts if item.strip()]
     else:
         items = [] if value is None else list(value) if np.iterable(value) else [value]
     try:
@@ -70,7 +71,7 @@ def save_figure(figure: Figure, table: pd.DataFrame, name: str, output_dir: str 
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=300, bbox_inches="tight", metadata={"Software": None})
     folder = Path(output_dir, "figures")
-    write_atomically({folder / f"{name}.png": image.getvalue(), folder / f"{name}.csv": _csv(table)})
+    write_atomically({folder / f"{name}.png": image.getvalue(), folder / f"{name}.csv": as_csv(table)})
 
 
 def save_table(table: pd.DataFrame, name: str, output_dir: str | Path) -> None:
@@ -83,19 +84,19 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
 
     The index is written unless it only numbers the rows.
     """
-    write_atomically({Path(path): _csv(table)})
+    write_atomically({Path(path): as_csv(table)})
 
 
 def escape(text: object) -> str:
     """Make a name appear as typed inside Markdown or HTML."""
     coded = re.sub(r"[!-&(-+<->@\[-`{-~]", lambda match: f"&#{ord(match[0])};", " ".join(str(text).split()))
-    return _hide_from_mathjax(coded)
+    return hide_from_mathjax(coded)
 
 
 def show(table: pd.DataFrame) -> None:
     """Display a whole table, with its text as typed and its numbers to four significant digits."""
     options: dict[str, Any] = dict(index=_has_labels(table), float_format="{:.4g}".format, na_rep="")
-    html = _hide_from_mathjax(table.to_html(border=0, **options))
+    html = hide_from_mathjax(table.to_html(border=0, **options))
     display({"text/html": html, "text/plain": table.to_string(**options)}, raw=True)
 
 
@@ -112,8 +113,8 @@ def verdicts(rows: Iterable[tuple[str, object, object, bool | np.bool_ | str]]) 
     show(table)
 
 
-def _hide_from_mathjax(html: str) -> str:
-    # MathJax pairs delimiters only within one run of text, so each gets an element of its own.
+def hide_from_mathjax(html: str) -> str:
+    """Give each dollar sign and backslash an element of its own: MathJax pairs them only within one."""
     return re.sub(r"[$\\]|&#36;|&#92;", r"<span>\g<0></span>", html)
 
 
@@ -121,7 +122,9 @@ def _has_labels(table: pd.DataFrame) -> bool:
     return table.index.name is not None or not pd.api.types.is_integer_dtype(table.index)
 
 
-def _csv(table: pd.DataFrame) -> bytes:
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Return what `write_csv` writes."""
+
     def guard(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
 

@@ -40,6 +40,7 @@ def test_other_lists():
     assert report.as_list(100, int) == [100]
     assert report.as_list("[1e-3, 2]", float) == [0.001, 2]
     assert report.as_list("""['a b', "NA"]""", str) == ["a b", "NA"]
+    assert report.as_list("""'age, years',"it's",5' end""", str) == ["age, years", "it's", "5' end"]
     assert report.as_list("[]", int) == report.as_list(None, str) == []
     with pytest.raises(ValueError, match="list of int"):
         report.as_list(100.5, int)

@@ -95,6 +95,7 @@ import tqdm.notebook
 for _ in tqdm.tqdm(range(2), mininterval=0):
     list(tqdm.tqdm(range(2), leave=False))
 list(tqdm.notebook.tqdm(range(2)))
+display({"text/html": "<iframe>", "text/plain": "A network"}, metadata={"explorer": True}, raw=True)
 print("Warning: kept [1, 2]", file=sys.stderr)
 print(size, Path("data").absolute().as_posix(), sys.prefix)"""
     good = write("0_good", DRAW.format("good"), noisy)
@@ -114,7 +115,8 @@ print(size, Path("data").absolute().as_posix(), sys.prefix)"""
     assert [cell.execution_count for cell in notebook.cells] == [1, 2, 3]
     assert [cell.metadata for cell in notebook.cells] == [{"tags": ["parameters"]}, {}, {}]
     assert set(notebook.metadata) == {"kernelspec", "language_info"}
-    assert {output.name: output.text for output in notebook.cells[2].outputs} == {
+    assert {o.get("name"): o.get("text") or o.data for o in notebook.cells[2].outputs} == {
+        None: {"text/plain": "A network"},
         "stderr": "Warning: kept [1, 2]\n",
         "stdout": "full ./data <environment>\n",
     }
