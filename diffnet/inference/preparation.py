@@ -12,6 +12,7 @@ from ..model.problem import check_variances
 from ..samples.covariates import explained_away
 from ..samples.intake import Samples
 from ..samples.transforms import centred, normal_scores
+from .clusters import decorrelated
 from .redundant import NEAR_COPY, near_copies, totals
 from .residuals import Group, fit_group, standard_form
 from .statistic import PairTest
@@ -34,65 +35,83 @@ class Prepared:
 
 def prepare(samples: Samples, precision: bool, ranks: bool, progress: bool | str) -> Prepared:
     """Fit each group's regressions; with `ranks`, on its normal scores."""
-    names, members = samples.names, [samples.codes == g for g in range(len(samples.labels))]
     require_memory(COPIES * samples.values.nbytes, "Testing every pair", "Use fewer features.")
+    members = [samples.codes == g for g in range(len(samples.labels))]
+    donors = [samples.donors[rows] for rows in members]
+    tables, freedom = _adjusted(samples, members, ranks)
+    counts = [len(np.unique(own)) for own in donors]
+    _check_sizes(samples.labels, freedom, counts, samples.covariates is not None)
+    columns = _varying(tables, samples.names)
+    tables = [_some(table, columns) for table in tables]
+    _warn_of_skew(tables, columns, samples.names, ranks)
+    worth = np.array([len(table) for table in tables])
+    if (worth > counts).any():
+        tables, worth = decorrelated(tables, donors)
+
+    # More parts than half the observations could add up to anything.
+    groups, kept, redundant = _fit_distinct(tables, worth, np.minimum(counts, freedom) // 2, progress)
+    stand_ins = {int(columns[feature]): columns[others].tolist() for feature, others in redundant.items()}
+    _warn_of_redundancy(stand_ins, samples.names)
+    if (failed := np.unique(np.concatenate([group.unconverged for group in groups]))).size:
+        warn(
+            f"The regressions of {name_columns(columns[kept[failed]], samples.names)} did not converge, so "
+            "their p-values are doubtful. They depend on very many other features: use fewer.",
+            ConvergenceWarning,
+        )
+    repeated = len(np.unique(samples.donors)) < len(samples.donors)
+    test = PairTest(groups, precision, freedom, donors if repeated else None, np.ones(len(groups)))
+    return Prepared(test.calibrated(), columns[kept], stand_ins)
+
+
+def _adjusted(
+    samples: Samples, members: list[np.ndarray], ranks: bool
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return the groups, centred and free of the covariates, and their degrees of freedom."""
 
     def adjust(rows: np.ndarray) -> tuple[np.ndarray, int]:
         values = normal_scores(samples.values[rows]) if ranks else centred(samples.values[rows])
         return (values, 0) if samples.covariates is None else explained_away(values, samples.covariates[rows])
 
-    tables, used = zip(*in_parallel(adjust, members, samples.values.size > THREADED_VALUES), strict=True)
-    freedom = np.array([len(table) for table in tables]) - 1 - np.array(used)
-    donors = None if len(np.unique(samples.donors)) == len(samples.donors) else samples.donors
-    counts = [len(np.unique(samples.donors[rows])) for rows in members]
-    _check_sizes(samples.labels, freedom, counts, any(used))
+    parts = in_parallel(adjust, members, samples.values.size > THREADED_VALUES)
+    return [table for table, _ in parts], np.array([len(table) - 1 - used for table, used in parts])
+
+
+def _varying(tables: list[np.ndarray], names: list[str] | None) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):
         variances = np.array([np.einsum("ij,ij->j", table, table) / len(table) for table in tables])
     check_variances(variances, names)
-    if (constant := np.flatnonzero(~variances.all(axis=0))).size:
-        listed = name_columns(constant, names)
+    varying = variances.all(axis=0)
+    if not varying.all():
+        listed = name_columns(np.flatnonzero(~varying), names)
         warn(f"The columns {listed} are constant in some group, and were left out of the tests.", DataWarning)
-    columns = np.flatnonzero(variances.all(axis=0))
-    if len(columns) < 2:
+    if varying.sum() < 2:
         raise ValueError("X needs two columns that vary in every group: an edge joins two features.")
-
-    with progress_bar(progress, "near-copies", len(columns), "feature") as bar:
-        copies = near_copies([standard_form(_some(table, columns))[1] for table in tables], bar.update)
-    stand_ins = {int(columns[copy]): [int(columns[original])] for copy, original in copies.items()}
-    columns = np.delete(columns, list(copies))
-    while True:
-        groups = _fit_groups([_some(table, columns) for table in tables], progress)
-        found: dict[int, list[int]] = {}
-        for group, count in zip(groups, np.minimum(counts, freedom), strict=True):
-            found = found or totals(group, count // 2)  # more parts than that could fit anything
-        if not found:
-            break
-        stand_ins |= {int(columns[total]): columns[parts].tolist() for total, parts in found.items()}
-        columns = np.delete(columns, list(found))
-
-    _warn_of_redundancy(stand_ins, names)
-    _warn_of_skew([_some(table, columns) for table in tables], columns, names, ranks)
-    if (failed := np.unique(np.concatenate([group.unconverged for group in groups]))).size:
-        warn(
-            f"The regressions of {name_columns(columns[failed], names)} did not converge, so their p-values "
-            "are doubtful. They depend on very many other features: use fewer.",
-            ConvergenceWarning,
-        )
-    own_donors = None if donors is None else [donors[rows] for rows in members]
-    test = PairTest(groups, precision, freedom, own_donors, np.ones(len(groups))).calibrated()
-    return Prepared(test, columns, stand_ins)
+    return np.flatnonzero(varying)
 
 
 def _some(table: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return table if len(columns) == table.shape[1] else table[:, columns]
 
 
-def _fit_groups(tables: list[np.ndarray], progress: bool | str) -> list[Group]:
+def _fit_distinct(
+    tables: list[np.ndarray], worth: np.ndarray, most_parts: np.ndarray, progress: bool | str
+) -> tuple[list[Group], np.ndarray, dict[int, list[int]]]:
+    """Return the regressions, their features, and what stands for each near-copy and total."""
+    kept = np.arange(tables[0].shape[1])
+    with progress_bar(progress, "near-copies", len(kept), "feature") as bar:
+        copies = near_copies([standard_form(table)[1] for table in tables], bar.update)
+    found, stand_ins = {copy: [original] for copy, original in copies.items()}, {}
     # With one penalty for all groups, its bias cancels between them. The smallest is the first to overfit.
-    sizes, p = np.array([len(table) for table in tables]), tables[0].shape[1]
-    penalty = float(np.sqrt(2 * np.log(p) / np.mean([1 / np.mean(1 / sizes), sizes.min()])))
-    with progress_bar(progress, "regressions", 2 * p * len(tables), "fit") as bar:
-        return [fit_group(table, penalty, bar.update) for table in tables]
+    n = np.mean([1 / np.mean(1 / worth), worth.min()])
+    while True:
+        stand_ins |= {int(kept[feature]): kept[others].tolist() for feature, others in found.items()}
+        kept = np.delete(kept, list(found))
+        penalty = float(np.sqrt(2 * np.log(len(kept)) / n))
+        with progress_bar(progress, "regressions", 2 * len(kept) * len(tables), "fit") as bar:
+            groups = [fit_group(_some(table, kept), penalty, bar.update) for table in tables]
+        found = next(filter(None, map(totals, groups, most_parts)), {})
+        if not found:
+            return groups, kept, stand_ins
 
 
 def _check_sizes(labels: tuple[Any, ...], freedom: np.ndarray, donors: list[int], adjusted: bool) -> None:

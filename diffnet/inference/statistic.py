@@ -52,7 +52,7 @@ class PairTest:
     @property
     def information(self) -> np.ndarray:
         """For each group, the inverse variance of Fisher's z."""
-        return (self.freedom - LOST) / self.clustering
+        return np.maximum((self.freedom + 1) / self.clustering - 1 - LOST, 1)
 
     def units(self, group: int) -> np.ndarray:
         """Return each feature's standard deviation in one group."""

@@ -1,0 +1,48 @@
+"""Several samples from one donor in one group: the part that they share is a single observation."""
+
+import numpy as np
+from scipy import sparse
+
+REPLICATES = 2 / 3  # if donors explain more of the variance, what is left within them is taken to be noise
+
+
+def donors_share(tables: list[np.ndarray], donors: list[np.ndarray]) -> np.ndarray:
+    """Return each feature's intraclass correlation, by analysis of variance on all the centred groups."""
+    between, n, cells, weight = np.zeros(tables[0].shape[1]), 0, 0, 0.0
+    for table, own in zip(tables, donors, strict=True):
+        means, _, sizes = _donor_means(table, own)
+        between += sizes @ means**2 / np.mean(table**2, axis=0)
+        n, cells, weight = n + len(own), cells + len(sizes), weight + len(own) - sizes @ sizes / len(own)
+    if n == cells:
+        return np.zeros(len(between))
+    within = np.maximum(n - between, 0) / (n - cells)
+    shared = np.maximum(between - (cells - len(tables)) * within, 0) / weight
+    return shared / (shared + within)
+
+
+def decorrelated(tables: list[np.ndarray], donors: list[np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Shrink the donors' means as generalised least squares does; return the groups and their worth.
+
+    A few donors' means would otherwise drown the links that their many samples show. Replicates are left as
+    they are, since their links lie between the donors. A group's worth is in independent samples.
+    """
+    share = donors_share(tables, donors)
+    if share.any() and np.median(share) <= REPLICATES:
+        share = np.minimum(share, REPLICATES)
+        tables = [_shrunk(table, own, share) for table, own in zip(tables, donors, strict=True)]
+        share = donors_share(tables, donors)
+    # The products of two features are correlated by the square of their own correlation.
+    others = np.array([np.mean(np.bincount(own)[own]) - 1 for own in donors])
+    return tables, np.array([len(own) for own in donors]) / (1 + others * np.median(share) ** 2)
+
+
+def _shrunk(table: np.ndarray, donors: np.ndarray, share: np.ndarray) -> np.ndarray:
+    means, place, sizes = _donor_means(table, donors)
+    between = means / np.sqrt(1 + (sizes[:, None] - 1) * share)
+    result = (table - means[place]) / np.sqrt(1 - share) + between[place]
+    return result - result.mean(axis=0)
+
+
+def _donor_means(table: np.ndarray, donors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    _, place, sizes = np.unique(donors, return_inverse=True, return_counts=True)
+    return sparse.csr_array((1 / sizes[place], (place, np.arange(len(place))))) @ table, place, sizes
