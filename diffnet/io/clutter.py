@@ -16,20 +16,29 @@ _MOST_HEADERS = 5
 _ROUNDING = 0.01  # of a total that was saved with few digits
 
 
-def without_summaries(table: Table, of_samples: bool) -> Table:
-    """Leave out the last rows, from a total on; or from a mean on, if the rows are samples."""
-    sure = conventions.SUMMARY if of_samples else conventions.TOTAL
-    summaries: list[str] = []
+def without_summaries(table: Table, of_samples: bool, group: int | None = None) -> Table:
+    """Leave out the last rows from a total on; and among samples, from a mean on, or any without a label."""
+
+    def lead(i: int) -> tuple[int, str]:
+        return next(((j, cell) for j, cell in enumerate(table.row(i)) if cell), (0, ""))
+
+    words = [conventions.SUMMARY, conventions.STATISTIC, *[conventions.SAMPLE_COUNT] * of_samples]
+    last: list[int] = []
     for i in range(len(table.rows) - 1, 0, -1):
-        j, first = next(((j, cell) for j, cell in enumerate(table.row(i)) if cell), (0, ""))
-        named = conventions.SUMMARY.fullmatch(first) or conventions.STATISTIC.fullmatch(first)
-        # A word that many rows have is a label, as in "low, average, high".
-        if not named or first in table.column(j)[: i // 2 + 1] or table.column(j).count(first) > 2:
+        j, first = lead(i)
+        if not any(word.fullmatch(first) for word in words):
             break
-        summaries.insert(0, first)
-    summaries = list(dropwhile(lambda name: not sure.fullmatch(name), summaries))
-    table.warn_left_out(summaries, "a summary of the rows above")
-    return table.take(np.s_[: len(table.rows) - len(summaries)])
+        # A word that many rows have is a label, as in "low, average, high".
+        if first in table.column(j)[: i // 2 + 1] or table.column(j).count(first) > 2:
+            break
+        last.insert(0, i)
+    sure = conventions.SUMMARY if of_samples else conventions.TOTAL
+    summaries = list(dropwhile(lambda i: not sure.fullmatch(lead(i)[1]), last))
+    if group is not None:
+        unlabelled = (i for i, label in enumerate(table.column(group)) if not label)
+        summaries += [i for i in unlabelled if any(word.fullmatch(lead(i)[1]) for word in words)]
+    table.warn_left_out((lead(i)[1] for i in summaries), "a summary of other rows")
+    return table.take(~np.isin(np.arange(len(table.rows)), summaries))
 
 
 def without_second_header(table: Table, group: int | None) -> Table:
@@ -47,9 +56,11 @@ def without_second_header(table: Table, group: int | None) -> Table:
         if cells[0].startswith('{"ImportId"'):
             headers = i + 1
             own_columns = [j for j, cell in enumerate(cells) if conventions.SURVEY_FIELD.match(cell)]
-        elif i == headers and (commented or (no_sample and texts > numbers)):
+        elif i == headers and (
+            commented or (no_sample and (texts > numbers or (table.kinds[i] == GAP).all()))
+        ):
             headers += 1
-    starts = (next(filter(None, cells))[:40] for cells in rows[:headers])
+    starts = (next(filter(None, cells), "")[:40] for cells in rows[:headers])
     table.warn_left_out(starts, "the start of a second header")
     return table.take(np.s_[headers:]).declare(own_columns)
 
@@ -67,12 +78,13 @@ def without_flagged(table: Table) -> Table:
 
 def only_features(table: Table) -> Table:
     """Leave out the columns of a table of samples that are not measurements."""
-    tool = next((names for names in conventions.BOOKKEEPING if names <= set(table.source.header)), set())
+    bare = [re.sub(r"[\W_]", "", name).lower() for name in table.names]
+    tool = next((names for names in conventions.BOOKKEEPING if names <= set(bare)), set())
     declared = table.declared
     notes = [
         j
-        for j, name in enumerate(table.names)
-        if declared[j] or name in tool or (table.n_texts[j] > table.n_numbers[j] and _is_prose(table, j))
+        for j in range(len(bare))
+        if declared[j] or bare[j] in tool or (table.n_texts[j] > table.n_numbers[j] and _is_prose(table, j))
     ]
     old_htseq = "no_feature" in table.names
     counters = [

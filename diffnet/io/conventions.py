@@ -15,7 +15,7 @@ SAMPLE_WORD = re.compile(
 )
 FEATURE_WORD = re.compile(
     r"(?i)\W*((.*[\W_])?(gene|probe|probeset|transcript|protein|peptide|metabolite|compound|lipid|analyte"
-    r"|feature|variable|marker|otu|asv|taxon|taxonomy|clade|mirna|cpg|symbol|entrez|ensembl|ens[a-z]*[gtp]"
+    r"|feature|variable|item|marker|otu|asv|taxon|taxonomy|clade|mirna|cpg|symbol|entrez|ensembl|ens[a-z]*[gtp]"
     rf"|ilmn|cg){_SUFFIX}|id_ref|target_id|tracking_id)"
 )
 # Columns that describe the feature in each row, although they may hold numbers.
@@ -34,12 +34,13 @@ DECOY_FLAG = re.compile(r"(?i)reverse|decoy|(potential[\W_])?contaminant|only[\W
 # A search engine writes several columns for each sample. The best corrected comes first here.
 INTENSITIES = ("lfq intensity", "maxlfq intensity", "reporter intensity corrected", "intensity", "ibaq")
 
-TOTAL = re.compile(r"(?i)((grand|column|row)[\W_]?)?(totals?|sum|average):?")
+TOTAL = re.compile(r"(?i)((grand|sub|column|row)[\W_]?)?(totals?|sum|average):?")
 SUMMARY = re.compile(rf"{TOTAL.pattern}|(mean|median):?")  # which may also be features, as in radiomics
 # Some of these are also genes, so they count only after a summary.
-STATISTIC = re.compile(r"(?i)(sd|s\.d\.|std|st\.? ?dev|standard deviation|sem?|cv|var|min|max|n|count):?")
+STATISTIC = re.compile(r"(?i)(sd|s\.d\.|std|st\.? ?dev|standard deviation|sem?|cv|var|min|max):?")
+SAMPLE_COUNT = re.compile(r"(?i)(n|count):?")
 
-# Columns that a tool adds to a table of samples, if it has all of them.
-BOOKKEEPING = ({"label", "Group", "numOtus"}, {"label", "Group", "numASVs"})
+# Columns that a tool, such as mothur, adds to a table of samples, if it has all of them.
+BOOKKEEPING = ({"label", "numotus"}, {"label", "numasvs"})
 # Qualtrics' third row says which columns are its own and not answers.
 SURVEY_FIELD = re.compile(r'\{"ImportId":"(status|progress|duration|finished|location\w+|externalData\w+)"')

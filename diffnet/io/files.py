@@ -12,7 +12,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -115,7 +115,8 @@ def read_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
     except UnicodeError as error:
         raise ValueError(
             f"{path} cannot be read as text: {error}. Save it as UTF-8, or give read_groups its code "
-            "page, such as encoding='cp1251'."
+            "page, such as encoding='cp1251'. Other formats that are read: Excel, AnnData, Parquet, SPSS, "
+            "Stata and R."
         ) from error
 
 
@@ -132,7 +133,7 @@ def numbered_lines(path: FilePath, encoding: str | None, sep: str | None) -> tup
     lines = read_lines(path, encoding)
     head = list(islice(lines, 200))
     filled = [line for line in head if line.strip()]
-    table = [line for line in filled if not line.lstrip('"').startswith(("#", "!"))]
+    table = list(dropwhile(lambda line: line.lstrip('"').startswith(("#", "!")), filled))
     sep = sep or _separator((table if len(table) > 1 else filled)[:50])
     return enumerate(chain(head, lines), 1), sep
 

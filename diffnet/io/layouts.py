@@ -52,11 +52,14 @@ def labelled_within(table: Table, group: str, request: Request) -> Samples:
     everything = range(len(table.names))
     genes = _name_column(table, everything, request) if request.id_column is not False else 0
     if not (rows := positions(group, table.column(0)) or positions(group, table.column(genes))):
-        raise (table.turn(table.column(0)) if above or samples_in else table).lacks(group)
+        searched = table.turn(table.column(0)) if above or samples_in else table
+        raise ValueError(f"{searched.lacks(group)} If the groups are in another file, pass that as samples=.")
     details, cells = orientation.feature_details(table), table.row(rows[0])
-    # Among the samples, a column of text is a sample gone wrong, unless it has no label.
+    # Among the samples, a column with a label and some numbers is a sample, whatever else it holds.
     first = min(set(everything) - {genes, *details}, default=0)
-    details = [j for j in details if j < first or cells[j].lower() in MISSING]
+    details = [
+        j for j in details if j < first or cells[j].lower() in MISSING or table.n_texts[j] == len(table.rows)
+    ]
     turned = _turned(table, _name_column(table, everything, request), details, "not samples")
     labels = read_labels(turned, group, request.groups)
     turned = turned.take(labels.index)
@@ -142,7 +145,9 @@ def _name_column(table: Table, candidates: Sequence[int], request: Request) -> i
 
 
 def _samples_only(table: Table, group: int | None) -> Table:
-    return clutter.without_second_header(clutter.without_summaries(table, of_samples=True), group)
+    return clutter.without_second_header(
+        clutter.without_summaries(table, of_samples=True, group=group), group
+    )
 
 
 def _turned(table: Table, genes: int, others: list[int], why: str) -> Table:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from .._checks import listing
 from .conventions import INTENSITIES, SAMPLE_ID
@@ -106,7 +107,7 @@ def _inverse(pairs: _Pairs) -> _Pairs:
 
 def _words(name: str) -> _Words:
     """Split at punctuation, which R rewrites, and drop the X that R puts before a digit."""
-    return tuple(re.findall(r"[^\W_]+", re.sub(r"^X(?=[\d._])", "", name).casefold()))
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"^X(?=[\d._])", "", normalize("NFC", name)).casefold()))
 
 
 def _families(ids: list[_Words], names: list[_Words], within: bool) -> dict[_Words | None, _Pairs]:

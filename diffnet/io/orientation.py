@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import DataWarning, listing, warn
 from .cells import MISSING, is_text
 from .conventions import FEATURE_DETAIL, FEATURE_WORD, SAMPLE_ID, SAMPLE_WORD
-from .scan import GAP, TEXT, WHOLE
+from .scan import GAP, WHOLE
 from .table import Table
 
 _QUANTITY = re.compile(r"\W?\d+([.,]\d| \w|\s*%)")  # "2.5 mg" is a feature gone wrong, not a sample id
@@ -60,15 +60,18 @@ def sample_id_column(table: Table) -> int | None:
 
 
 def feature_name_column(table: Table, candidates: Sequence[int]) -> int:
-    """Return the first of these columns that holds neither row numbers nor a place in the genome."""
-    for j in candidates:
-        name = table.names[j]
-        cells = [] if name else table.column(j)
-        counting = cells and any(cells == list(map(str, range(k, k + len(cells)))) for k in (0, 1))
-        located = FEATURE_DETAIL.fullmatch(name) and not FEATURE_WORD.fullmatch(name)
-        if not counting and not located and (j == candidates[0] or table.n_texts[j]):
-            return j
-    return min(candidates, default=0)
+    """Return the first of these columns, unless it plainly names nothing and a later one does."""
+    first, cells = candidates[0], table.column(candidates[0])
+    if not (name := table.names[first]):
+        passed = any(cells == list(map(str, range(k, k + len(cells)))) for k in (0, 1))  # row numbers
+    elif FEATURE_WORD.fullmatch(name) or SAMPLE_ID.fullmatch(name) or SAMPLE_WORD.fullmatch(name):
+        passed = False
+    elif FEATURE_DETAIL.fullmatch(name):
+        passed = len(set(cells)) < len(cells)
+    else:
+        passed = table.n_texts[first] <= len(cells) / 2
+    named = (j for j in candidates if FEATURE_WORD.fullmatch(table.names[j]) and table.n_texts[j])
+    return next(named, first) if passed else first
 
 
 def feature_details(table: Table) -> list[int]:
@@ -87,21 +90,24 @@ def samples_are_in(tables: Sequence[Table]) -> str:
     first = tables[0]
     if first.source.samples_in or first.source.note_columns:
         return first.source.samples_in or "columns"
-    corner = first.names[0]
-    row_names = [table.column(0) for table in tables]
-    headers = [table.names[1:] for table in tables]
-    named = (first.kinds[:, 0] == TEXT).mean() > 0.5
+    keys = [feature_name_column(table, range(len(table.names))) for table in tables]
+    corner = first.names[keys[0]]
+    row_names = [table.column(key) for table, key in zip(tables, keys, strict=True)]
+    headers = [table.without([key]).names for table, key in zip(tables, keys, strict=True)]
+    named = first.n_texts[keys[0]] > len(first.rows) / 2 and len(set(row_names[0])) > len(first.rows) / 2
     coded = FEATURE_WORD.fullmatch(corner) and re.search("(?i)id$|entrez", corner)
     if SAMPLE_WORD.fullmatch(corner) or not (named or coded) or not _shared(row_names):
-        labelled = named and SAMPLE_WORD.fullmatch(corner) and _shared(row_names) and not _shared(headers)
-        return "columns" if labelled and not _stem(row_names[0]) else "rows"
+        return "rows"
     if FEATURE_WORD.fullmatch(corner) or not _shared(headers):
         return "columns"
 
     # The same names both ways: paired samples, or replicates that are numbered alike.
     down, across = _stem(row_names[0]), _stem(headers[0])
-    for_rows = bool(SAMPLE_WORD.fullmatch(down or "") or FEATURE_WORD.fullmatch(across or ""))
+    for_rows = bool(
+        SAMPLE_WORD.fullmatch(down or "") or FEATURE_WORD.fullmatch(across or "") or across in ("x", "Q", "q")
+    )
     for_columns = bool(SAMPLE_WORD.fullmatch(across or "") or FEATURE_WORD.fullmatch(down or ""))
+    numbered = across or headers[0] == [str(k + 1) for k in range(len(headers[0]))]
     if for_rows != for_columns:
         return "rows" if for_rows else "columns"
     if set(row_names[0]) == set(headers[0]):
@@ -110,7 +116,7 @@ def samples_are_in(tables: Sequence[Table]) -> str:
         f"{listing(table.path for table in tables)} have the same row names ({listing(row_names[0], 3)}) and "
         f"the same column names ({listing(headers[0], 3)})"
     )
-    if across is not None and down is None:
+    if numbered and down is None:
         raise ValueError(f"{doubt}, so either could be the samples. Pass samples_in='rows' or 'columns'.")
     if down is None or across is not None:
         warn(f"{doubt}. The rows were taken as samples; if not, pass samples_in='columns'.", DataWarning)

@@ -119,12 +119,12 @@ class Table:
         """Return the position of the column with this name."""
         if (found := self.search(name)) is not None:
             return found
-        raise self.lacks(name)
+        raise ValueError(self.lacks(name))
 
-    def lacks(self, name: object) -> ValueError:
-        """Return the error for a name that is not there."""
+    def lacks(self, name: object) -> str:
+        """Say that a name is not there, and which are."""
         what = "row" if self.turned else "column"
-        return ValueError(
+        return (
             f"{self.path} has no {what} {str(name).strip()!r}. Its {what}s are {listing(self.names)}. "
             "If that is not its header, pass header= (a line number) or sep=."
         )
@@ -217,9 +217,10 @@ def _as_slice(places: np.ndarray) -> slice | np.ndarray:
 
 def positions(name: str, names: Sequence[str]) -> list[int]:
     """Return where a name is. Letter case, and marks such as # or !Sample_ before it, only break a tie."""
+    core = _unmarked(name)
+    near = [j for j, other in enumerate(names) if core in other.casefold()]
     for fold in (str.strip, _folded, _unmarked):
-        wanted = fold(name)
-        if found := [j for j, other in enumerate(names) if fold(other) == wanted]:
+        if found := [j for j in near if fold(names[j]) == fold(name)]:
             return found
     return []
 

@@ -133,6 +133,10 @@ def test_survey_with_its_own_columns(check, clean, write):
     check(write(content), group="status", left_out=["StartDate", "Progress", "IPAddress"])
 
 
+def test_units_that_are_dashes(check, write):
+    check(write(Path("units_row.csv").read_text().replace("ng/ml", "-")), group="status", left_out=["header"])
+
+
 def test_a_first_sample_of_text_is_no_header(write):
     with pytest.raises(ValueError, match="line 2, column 'x': 'ND'"):
         read_groups(write("g,x\na,ND\nb,1.5\na,2.5\nb,3\n"), group="g")
@@ -155,6 +159,12 @@ def test_names_that_only_look_like_clutter(write):
     assert list(read_groups(write(table.to_csv()), samples=sheet, group="g")[0]) == names
     labelled = write("g,x\nAverage,0.5\nHigh,1\nHigh,2\nAverage,3\n")
     assert len(read_groups(labelled, group="g")[0]) == 4
+
+
+def test_summaries_among_samples(check, clean, write):
+    content = clean.to_csv().replace("S7,", "Subtotal,,1,2,3,4,5,6\nS7,")
+    content += "".join(f"{name},,1,2,3,4,5,6\n" for name in ("Mean", "SD", "n"))
+    check(write(content), group="status", left_out=["Subtotal", "Mean", "SD", "'n'"])
 
 
 def test_column_of_totals(check, clean, write):
@@ -265,6 +275,14 @@ def test_which_way_round(check, clean, write, corner, names, turned):
         part = part.set_axis([names.format(k) for k in range(6)]) if names else part
         paths.append(write((part.T if turned else part).rename_axis(corner).to_csv(), f"{label}.csv"))
     check(*paths, ids=not names)
+
+
+def test_gene_names_in_the_last_column(check, write):
+    tables = {name: pd.read_csv(f"{name}_genes_in_rows.csv") for name in ("control", "treated")}
+    paths = [
+        write(t[[*t.columns[1:], "gene"]].to_csv(index=False), f"{name}.csv") for name, t in tables.items()
+    ]
+    check(*paths, ids=False)
 
 
 def test_either_way_round(write):
