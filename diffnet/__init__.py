@@ -17,6 +17,7 @@ from .tracer import Path
 
 if TYPE_CHECKING:
     from . import datasets, icgc, network, plot
+    from .discriminant import SparseQDA
     from .estimator import DifferentialNetwork
     from .inference.comparison import Comparison, compare
     from .io import read_groups
@@ -28,6 +29,7 @@ __all__ = [
     "DataWarning",
     "DifferentialNetwork",
     "Path",
+    "SparseQDA",
     "compare",
     "dantzig_path",
     "datasets",
@@ -47,6 +49,7 @@ __all__ = [
 _LAZY = {
     "Comparison": ".inference.comparison",
     "DifferentialNetwork": ".estimator",
+    "SparseQDA": ".discriminant",
     "compare": ".inference.comparison",
     "normalise_counts": ".samples.counts",
     "read_groups": ".io",
