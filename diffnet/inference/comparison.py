@@ -109,6 +109,12 @@ class Comparison:
         self.stand_ins = {
             self._names[column]: " + ".join(self._names[kept]) for column, kept in prepared.stand_ins.items()
         }
+        if (least := self._test.least_pvalue) * self.n_pairs > fdr:
+            warn(
+                f"There are too few samples for {self.n_pairs:,} pairs: no p-value can be under {least:.1g}, "
+                "so even the largest possible change would not be found by itself. Test fewer features.",
+                DataWarning,
+            )
         self._ranking = self._rank(EXPECTED)
 
     def _rank(self, depth: int) -> Ranking:

@@ -54,6 +54,11 @@ class PairTest:
         """For each group, the inverse variance of Fisher's z."""
         return np.maximum((self.freedom + 1) / self.clustering - 1 - LOST, 1)
 
+    @property
+    def least_pvalue(self) -> float:
+        """What the cap allows at best: the p-value of correlations that are all -1 or 1."""
+        return float(special.chdtrc(len(self.groups) - 1, HEADROOM * self.information.sum() / self.pairing))
+
     def units(self, group: int) -> np.ndarray:
         """Return each feature's standard deviation in one group."""
         return self.groups[group].lengths / np.sqrt(self.freedom[group])

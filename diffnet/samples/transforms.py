@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._checks import as_matrix
+from .._checks import as_frame, as_matrix
 from .._runtime import require_memory
 from ..model.covariance import NEGATIVE, safe_scale
 
@@ -33,6 +33,7 @@ def normal_scores(x: Any, *, truncate: bool = False) -> Any:
     >>> normal_scores([[1.0], [1000.0], [2.0]]).round(2).ravel().tolist()
     [-1.22, 1.22, 0.0]
     """
+    x = as_frame("x", x)
     values = as_matrix("x", x)
     if (n := len(values)) < 2:
         raise ValueError(f"x has too few samples ({n}): ranks need 2 rows.")

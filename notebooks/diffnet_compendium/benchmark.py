@@ -128,20 +128,28 @@ def time_start(cold: bool, repeats: int) -> dict[str, Any]:
     return {"cold": first if cold else None, "warm": rest}
 
 
-def profile(work: Work, repeats: int = 1, estimator: dict[str, Any] | None = None) -> dict[str, Any]:
-    """Measure seconds, passes and peak bytes in a new process: of the path, or of the estimator's fit."""
+def profile(
+    work: Work, repeats: int = 1, estimator: dict[str, Any] | None = None, tests: bool = False
+) -> dict[str, Any]:
+    """Measure seconds, passes and peak bytes in a new process: of the path, the estimator or `compare`."""
     for _ in range(2):  # the compiler's memory would count, so a process that compiled is replaced
-        result = json.loads(_python("-m", __name__, json.dumps([work, repeats, estimator])).splitlines()[-1])
+        result = json.loads(
+            _python("-m", __name__, json.dumps([work, repeats, estimator, tests])).splitlines()[-1]
+        )
         if not result["compiled"]:
             break
     return result
 
 
-def _profile_here(work: Work, repeats: int, estimator: dict[str, Any] | None) -> dict[str, Any]:
+def _profile_here(work: Work, repeats: int, estimator: dict[str, Any] | None, tests: bool) -> dict[str, Any]:
     call: Callable[[], Any]
     with compilations() as compiled:
         _warm_up()
-        if estimator is None:
+        if tests:
+            timed(lambda: diffnet.compare(*labelled(workload("sparse", 30))))
+            x1, x2 = groups(work)
+            call = partial(diffnet.compare, *labelled(work), progress=False)
+        elif estimator is None:
             x1, x2 = groups(work)
             call = partial(diffnet.solve_path, x1, x2, **work["options"])
         else:
@@ -161,6 +169,8 @@ def _profile_here(work: Work, repeats: int, estimator: dict[str, Any] | None) ->
         ours.append(timed(call)[0])
         passes.append(timed(one_pass)[0])
     record = {"seconds": ours, "baseline": passes, "peak": peak, "compiled": bool(compiled)}
+    if tests:
+        return record | {"edges": len(result.edges())}
     if estimator is not None:
         return record | {"permutations": result.n_permutations, "edges": len(result.edges())}
     return record | describe(result) | {"verified": _verify(x1, x2, result)}

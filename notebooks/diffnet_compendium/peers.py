@@ -4,10 +4,12 @@ import shutil
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import diffnet
 from diffnet_compendium.workloads import Work, groups
@@ -16,10 +18,10 @@ PACKAGES = {"diffnet": "The authors' package", "dineR": "dineR"}
 MAX_ITER = 800  # for each λ
 
 
-def installed() -> dict[str, str]:
+def installed(packages: Iterable[str] = PACKAGES) -> dict[str, str]:
     """Return the peers that R can load, each with its version, R's and the name of R's BLAS."""
     found = {}
-    for package in PACKAGES if shutil.which("Rscript") else ():
+    for package in packages if shutil.which("Rscript") else ():
         code = (
             f'library({package}); blas <- extSoftVersion()["BLAS"]; cat(format(packageVersion("{package}")), '
             '"on R", format(getRversion()), "with", file.path(basename(dirname(blas)), basename(blas)))'
@@ -55,6 +57,19 @@ def time_peer(package: str, work: Work, cap: float | None = None) -> dict[str, A
         "edges": np.count_nonzero(np.triu(delta, 1)),
         "verified": diffnet.kkt_residual(x1, x2, delta, lam) if np.isfinite(delta).all() else np.inf,
     }
+
+
+def diffnetfdr(X: np.ndarray, y: np.ndarray, fdr: float) -> tuple[pd.DataFrame, float]:
+    """Return DiffNetFDR's edges for the precision matrices, with its z as `delta`, and its seconds."""
+    p, order = X.shape[1], np.argsort(y, kind="stable")  # it takes the first label that it meets as group 1
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        X[order].tofile(folder / "x")
+        y[order].astype(float).tofile(folder / "y")
+        _run(["Rscript", str(Path(__file__).with_name("diffnetfdr.R")), str(p), str(fdr)], folder, None)
+        result = np.fromfile(folder / "result")
+    # Its z is group 1 minus group 2, in residual covariances, whose sign is opposite to the precision's.
+    return diffnet.network.edges(result[1:].reshape(p, p)), float(result[0])
 
 
 def _run(command: list[str], folder: Path, cap: float | None) -> bool:

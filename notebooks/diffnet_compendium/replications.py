@@ -14,7 +14,7 @@ Rows = list[dict[str, Any]]
 def replicate(
     function: Callable[..., Rows],
     count: int,
-    seed: int,
+    seed: int | list[int],
     *,
     n_jobs: int = 1,
     scheduler: str | None = None,

@@ -1,0 +1,81 @@
+"""The edge test written out densely, pair by pair, with general-purpose optimisers."""
+
+import numpy as np
+from scipy import optimize, stats
+from sklearn.linear_model import LassoLars
+
+
+def scaled_lasso(z, penalty):
+    """Slopes of each unit-length column on the others, by alternating scikit-learn's lasso and σ."""
+    n, p = z.shape
+    slopes = np.zeros((p, p))
+    for j in range(p):
+        others, spread, before = np.delete(np.arange(p), j), 1.0, 0.0
+        while abs(spread - before) > 1e-11:
+            model = LassoLars(spread * penalty / n, fit_intercept=False).fit(z[:, others] * 1, z[:, j])
+            slopes[j, others] = model.coef_
+            before, spread = spread, max(np.linalg.norm(z[:, j] - z @ slopes[j]), 0.1)
+    return slopes
+
+
+def _lost(covariance, make):
+    """Twice the negative log-likelihood of one sample, at the best diagonal, less its unconstrained value."""
+
+    def deviance(logs):
+        precision = make(np.exp(logs))
+        return np.trace(precision @ covariance) - np.log(np.linalg.det(precision @ covariance)) - 2
+
+    return optimize.minimize(deviance, -np.log(covariance.diagonal()), method="BFGS", tol=1e-9).fun
+
+
+def _ratio(covariances, information, measure, estimates):
+    def with_entry(value):
+        if measure == "partial_correlation":
+            return lambda d: np.sqrt(np.outer(d, d)) * [[1, -value], [-value, 1]]
+        return lambda d: np.array([[d[0], value], [value, d[1] + value**2 / d[0]]])
+
+    def total(value):
+        return information @ [_lost(covariance, with_entry(value)) for covariance in covariances]
+
+    bounds = min(estimates), max(estimates)
+    return optimize.minimize_scalar(total, bounds=bounds, options={"xatol": 1e-7}).fun
+
+
+def pair_tests(groups, pairs, measure):
+    """Return the p-values and each group's estimates, for independent samples of equal spread."""
+    sizes, p = np.array([len(x) for x in groups]), groups[0].shape[1]
+    penalty = np.sqrt(2 * np.log(p) / ((stats.hmean(sizes) + sizes.min()) / 2))
+    fits, information = [], sizes - 2.5
+    for x in groups:
+        z = stats.zscore(x) / np.sqrt(len(x))
+        slopes = scaled_lasso(z, penalty)
+        fits.append((z - z @ slopes.T, slopes, np.sqrt(len(x)) * x.std(axis=0)))
+    pvalues, everything = [], []
+    for i, j in pairs:
+        covariances, r, tails, kurtosis = [], [], [], []
+        for residuals, slopes, lengths in fits:
+            mixing = np.eye(2) - slopes[np.ix_([i, j], [i, j])]
+            u = np.linalg.solve(mixing, residuals[:, [i, j]].T) * lengths[[i, j], None]
+            covariances.append(np.cov(u))
+            r.append(rho := np.corrcoef(u)[0, 1])
+            a, b = stats.zscore(u, axis=1)
+            tails.append(np.mean((a * b - rho * (a**2 + b**2) / 2) ** 2) / (1 - rho**2) ** 2)
+            kurtosis.append(np.mean(np.sum(u * np.linalg.solve(np.cov(u, ddof=0), u), axis=0) ** 2) / 8)
+        estimates, variances = np.array(r), 1 / information
+        if measure == "precision":
+            inverses = np.linalg.inv(covariances)
+            estimates = inverses[:, 0, 1]
+            variances = (inverses[:, 0, 0] * inverses[:, 1, 1] + estimates**2) / information
+        weights = 1 / variances
+        cochran = weights @ (estimates - np.average(estimates, weights=weights)) ** 2
+        pooled = max(np.average(tails, weights=sizes), 1)
+        cautious = max(pooled, np.average(tails, weights=1 - weights / weights.sum()))
+        heavy = max((np.array(kurtosis) - 1) * np.sqrt(sizes))
+        ratio = _ratio(covariances, information, measure, estimates)
+        statistic = min(
+            ratio / (cautious if measure == "precision" else pooled),
+            (1.5 - np.clip(heavy - 1.5, 0, 1.5) / 3) * cochran / cautious,
+        )
+        pvalues.append(stats.chi2.sf(statistic, len(groups) - 1))
+        everything.append(estimates)
+    return np.array(pvalues), np.array(everything)

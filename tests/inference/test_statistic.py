@@ -1,0 +1,150 @@
+"""The p-values: against a dense formula, against themselves in other forms, and against chance."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from diffnet_compendium import calibration, planted
+from inference import dense
+from scipy import stats
+
+import diffnet
+
+measures = pytest.mark.parametrize("measure", calibration.MEASURES)
+
+
+def all_tests(X, y, **options):
+    names = X.columns if isinstance(X, pd.DataFrame) else [f"x{k}" for k in range(X.shape[1])]
+    return diffnet.compare(X, y, **options).test(combinations(sorted(names), 2))
+
+
+def study(shape="pairs", sizes=(200, 200), seed=0, degrees=None, base="modules"):
+    rng = np.random.default_rng(seed)
+    design = planted.plant(base, shape, rng)
+    return design, *planted.draw(design.precisions, sizes, rng, degrees)
+
+
+@measures
+@pytest.mark.parametrize("sizes", [(25, 70), (30, 20, 45)])
+def test_the_dense_formula(measure, sizes):
+    rng = np.random.default_rng(1)
+    groups = [rng.standard_t(5, (n, 7)) @ (np.eye(7) + 0.3 * rng.standard_normal((7, 7))) for n in sizes]
+    table = all_tests(np.vstack(groups), np.repeat(range(len(sizes)), sizes), measure=measure)[:9]
+    pvalues, estimates = dense.pair_tests(groups, planted.positions(table).T, measure)
+    changes = estimates - estimates[:, :1]
+    furthest = np.abs(changes).argmax(axis=1)
+    assert pvalues.min() < 0.05
+    np.testing.assert_allclose(table.pvalue, pvalues, rtol=1e-4)
+    np.testing.assert_allclose(table.change, changes[range(9), furthest], rtol=1e-6)
+    assert len(sizes) == 2 or table.group.tolist() == furthest.tolist()
+
+
+@measures
+@pytest.mark.parametrize("donors", [None, np.arange(400) // 4, np.arange(400) % 200])
+def test_units_and_orders_do_not_matter(measure, donors):
+    _, X, y = study(degrees=6)
+    X, rng = pd.DataFrame(X[:, :40]).add_prefix("g"), np.random.default_rng(0)
+    units = pd.Series(10 ** rng.uniform(-20, 20, 40), X.columns)
+    expected = all_tests(X, y, measure=measure, donors=donors)
+    rows = rng.permutation(400)
+    other = ((X + 100) * units).iloc[rows, rng.permutation(40)]
+    found = all_tests(other, y[rows], measure=measure, donors=None if donors is None else donors[rows])
+    np.testing.assert_allclose(found[["pvalue", "qvalue"]], expected[["pvalue", "qvalue"]], rtol=1e-5)
+    factor = units[found.source].to_numpy() * units[found.target].to_numpy() if measure == "precision" else 1
+    np.testing.assert_allclose(found.change * factor, expected.change, rtol=1e-5, atol=1e-9)
+
+
+@measures
+def test_the_reference_only_turns_the_sign(measure):
+    _, X, y = study(sizes=(60, 150))
+    forth, back = (all_tests(X[:, :30], y, measure=measure, reference=label) for label in (1, 2))
+    np.testing.assert_allclose(forth.pvalue, back.pvalue, rtol=1e-6)
+    np.testing.assert_allclose(forth[["change", "ci_low"]], -back[["change", "ci_high"]], atol=1e-6)
+
+
+@measures
+@pytest.mark.parametrize("degrees", [None, 4])
+@pytest.mark.parametrize("sizes", [(150, 150), (40, 160), (60, 30, 60, 90)])
+def test_pvalues_are_nearly_uniform_with_no_difference(measure, degrees, sizes):
+    X, y = planted.draw([planted.base("chain")] * len(sizes), sizes, np.random.default_rng(0), degrees)
+    table = all_tests(X, y, measure=measure)
+    assert 0.02 < (table.pvalue < 0.05).mean() < 0.06 and (table.pvalue < 0.001).mean() < 0.002
+
+
+def test_planted_changes_are_found_and_few_edges_are_false():
+    rng = np.random.default_rng(0)
+    cells = pd.DataFrame([row for base in planted.BASES[:4] for row in calibration.every_cell(rng, base)])
+    assert cells["false share"].mean() < 0.1
+    recall = cells[cells.groups == "equal"].groupby("tails").recall.mean()
+    assert recall.min() > 0.4  # t samples would give about 0.27, were they not evened out
+
+
+def test_a_real_group_split_at_random_gives_next_to_nothing(liver):
+    rng = np.random.default_rng(0)
+    counts = [row["edges"] for _ in range(5) for row in calibration.random_splits(rng, 200)]
+    assert np.count_nonzero(counts) <= len(counts) / 20
+
+
+@measures
+def test_intervals_hold_the_truth_and_agree_with_the_pvalues(measure):
+    design, X, y = study("many", (1000, 1000), base="weak")
+    table = all_tests(X, y, measure=measure)
+    truth = design.change(measure)[tuple(planted.positions(table))]
+    held = (table.ci_low < truth) & (truth < table.ci_high)
+    assert held[truth != 0].mean() > 0.85 and 0.94 < held[truth == 0].mean() < 0.97
+    assert ((table.ci_low * table.ci_high > 0) == (table.pvalue < 0.05)).all()
+
+
+def test_donors_remove_false_edges_and_keep_true_ones():
+    rows = [row for seed in range(3) for row in calibration.with_donors(np.random.default_rng(seed), "weak")]
+    means = pd.DataFrame(rows).groupby("design").mean()
+    assert means["false edges"].max() < 0.5 and means["false edges, donors ignored"].min() > 5
+    assert means.recall["8 donors of 100"] > 0.95
+
+
+def test_replicates_are_worth_their_donor():
+    _, X, y = study("many")
+    donors = np.repeat(np.arange(400), 3)
+    noisy = X[donors] + 0.05 * np.random.default_rng(0).standard_normal((1200, 100))
+    once, thrice = all_tests(X, y), all_tests(noisy, y[donors], donors=donors)
+    z = [stats.norm.isf(table.pvalue / 2)[once.qvalue < 0.05] for table in (once, thrice)]
+    assert len(z[0]) > 20 and np.median(z[1] / z[0]) == pytest.approx(1, abs=0.05)
+
+
+def test_pairing_narrows_the_intervals_and_keeps_their_level():
+    rng = np.random.default_rng(0)
+    X = 2 * np.tile(rng.standard_normal((100, 60)), (2, 1)) + rng.standard_normal((200, 60))
+    y = np.arange(200) // 100
+    paired, unpaired = all_tests(X, y, donors=np.arange(200) % 100), all_tests(X, y)
+    assert (unpaired.pvalue < 0.05).mean() < 0.01 < 0.025 < (paired.pvalue < 0.05).mean() < 0.06
+
+
+def test_a_link_that_varies_between_donors_is_no_edge():
+    rng, rejected = np.random.default_rng(0), []
+    donors = np.arange(2000) // 100
+    for _ in range(40):
+        X = rng.standard_normal((2000, 12))
+        X[:, 1] += 0.5 * rng.standard_normal(20)[donors] * X[:, 0]
+        tests = [diffnet.compare(X, donors // 10, donors=d).test([("x0", "x1")]) for d in (donors, None)]
+        rejected.append([table.pvalue[0] < 0.01 for table in tests])
+    with_donors, without = np.sum(rejected, axis=0)
+    assert with_donors <= 2 and without > 15
+
+
+def test_covariates_are_taken_out():
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((300, 20)), np.arange(300) // 150
+    covariates = pd.DataFrame({"age": rng.standard_normal(300), "batch": list("uvw") * 100})
+    spoiled = X.copy()
+    spoiled[:, :2] += ((covariates.age + 2 * (covariates.batch == "v")) * y).to_numpy()[:, None]
+    assert diffnet.compare(spoiled, y).edges().loc[0, ["source", "target"]].tolist() == ["x0", "x1"]
+    adjusted, clean = (all_tests(values, y, covariates=covariates) for values in (spoiled, X))
+    np.testing.assert_allclose(adjusted.pvalue, clean.pvalue, rtol=1e-6)
+
+
+def test_normal_scores_ignore_each_group_s_margins():
+    _, X, y = study()
+    warped = np.where((y == 1)[:, None], np.exp(X), X**3)[:, :30]
+    expected = all_tests(X[:, :30], y, covariance="nonparanormal")
+    pd.testing.assert_frame_equal(all_tests(warped, y, covariance="nonparanormal"), expected)
