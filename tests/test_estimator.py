@@ -121,6 +121,18 @@ def test_options_combine(criterion, options):
     model = DifferentialNetwork(criterion=criterion, n_subsamples=10, **options).fit(X, Y)
     assert model.delta_[0, 1] == model.delta_[1, 0] < 0
 
+    # Whatever chose λ, the path there solves the problem with these options, and with none of them left out.
+    lam, groups = model.lambda_, (X1 / model.scale_, X2 / model.scale_)
+    solved = model.path_.deltas[model.path_.lambdas.tolist().index(lam)].toarray()
+    problem = {name: value for name, value in options.items() if name != "refit"}
+    assert diffnet.kkt_residual(*groups, solved, lam, **problem) <= 1e-6
+    assert diffnet.kkt_residual(*groups, solved, lam) > 1e-3
+
+    # Only a refit leaves no gradient on the entries that are reported.
+    delta = model.delta_.toarray()
+    slopes = oracles.gradient(*oracles.covariances(*groups), delta)[delta != 0]
+    assert (np.abs(slopes).max() < 1e-5) == ("refit" in options)
+
 
 def test_covariates_are_regressed_out():
     rng = np.random.default_rng(0)
