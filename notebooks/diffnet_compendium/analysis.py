@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 import diffnet
 from diffnet import DifferentialNetwork
-from diffnet._checks import TooFewSamplesError
+from diffnet._checks import TooFewSamplesError, check_count
 from diffnet.selection.study import RANK_BASED
 from diffnet_compendium import own_data
 
@@ -53,6 +53,8 @@ class Analysis:
 def analyse(data: own_data.Data, model: DifferentialNetwork, *, fdr: float, measure: str) -> Analysis:
     """Test every pair and fit `model`, whose covariance and reference serve for both."""
     model._check_parameters()  # a slip there should not have to wait for the tests
+    if model.random_state is not None:
+        check_count("seed", model.random_state, 0)
     found = Analysis(data, ranks=model.covariance in RANK_BASED)
     n_groups = data.y.nunique()
 

@@ -2,6 +2,7 @@
 
 import html
 from importlib.metadata import distribution
+from pathlib import Path
 
 import networkx as nx
 
@@ -26,9 +27,13 @@ def frame(found: Analysis) -> str:
     place = positions(graph, ASPECT)
     names = sorted(graph, key=lambda name: -graph.degree[name])
     number = {name: k for k, name in enumerate(names)}
+    short = wording.labels(names)
     rows = shown.assign(rise=found.rise(shown)).to_dict("records")
     inside = TEMPLATES.get_template("explorer.html").render(
-        nodes=[{"name": name, "x": place[name][0].round(3), "y": -place[name][1].round(3)} for name in names],
+        nodes=[
+            {"name": name, "label": short[name], "x": place[name][0].round(3), "y": -place[name][1].round(3)}
+            for name in names
+        ],
         links=[{"from": number[r["source"]], "to": number[r["target"]], "rise": r["rise"]} for r in rows],
         rows=rows,
         total=len(edges),
@@ -47,4 +52,4 @@ def frame(found: Analysis) -> str:
 
 
 def _shipped(package: str, path: str) -> str:
-    return distribution(package).locate_file(path).read_text(encoding="utf-8")
+    return Path(str(distribution(package).locate_file(path))).read_text(encoding="utf-8")

@@ -27,7 +27,7 @@ class Data:
     y: pd.Series
     donors: pd.Series | None = None
     covariates: pd.DataFrame | None = None
-    source: str = "the Spambase e-mails"
+    files: tuple[str, ...] = ()
     steps: tuple[str, ...] = ()  # what was done to the values, in sentences for a methods section
 
     def fit(self, model: DifferentialNetwork) -> DifferentialNetwork:
@@ -66,9 +66,14 @@ def load(table: Any, second_table: Any, *, donors: Any, covariates: Any, **optio
     others = second_table if isinstance(second_table, list | tuple) else [second_table]
     files = [str(file) for file in (table, *others) if file is not None]
     X, y, notes = diffnet.read_groups(*files, annotations=aside, **options)
-    source = ", ".join(Path(file).name for file in files)
+    files += [options["samples"]] if "samples" in options else []
     return Data(
-        X, y, notes[donor[0]] if donor else None, notes[adjust] if adjust else None, source, _steps(options)
+        X,
+        y,
+        notes[donor[0]] if donor else None,
+        notes[adjust] if adjust else None,
+        tuple(files),
+        _steps(options),
     )
 
 
@@ -139,10 +144,10 @@ def global_pvalue(data: Data, model: DifferentialNetwork) -> float | None:
     if model.pvalue_ is not None:
         return model.pvalue_
     # Only the test is wanted, so what this fit says of its own network would mislead.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with warnings.catch_warnings(action="ignore", category=diffnet.ConvergenceWarning):
+        warnings.filterwarnings("ignore", "The network is empty")
         test = {"criterion": "permutation", "lam": None, "n_edges": None, "stability": False}
-        test["edge_tests"] = False
-        return data.fit(clone(model).set_params(**test)).pvalue_
+        return data.fit(clone(model).set_params(**test, edge_tests=False)).pvalue_
 
 
 def export(result: Any, output_dir: str | Path, prefix: str = "") -> list[Path]:

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from itertools import cycle
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,7 +21,6 @@ from diffnet_compendium.network_figures import Drawn
 DRAWN_EDGES = 40  # few enough for every feature to be named
 COMPARED_EDGES = 12
 SCATTER_PLOTS = 6
-LONGEST_NAME = 20
 
 
 def network(found: Analysis, edges: pd.DataFrame) -> Drawn:
@@ -30,15 +30,17 @@ def network(found: Analysis, edges: pd.DataFrame) -> Drawn:
         diffnet.plot.network(edges, ax=ax)
         return figure, edges
     top = edges.head(DRAWN_EDGES)
+    short = wording.labels([*top["source"], *top["target"]])
+    top = top.assign(source=top["source"].map(short), target=top["target"].map(short))
     height = 4.9 if len(top) > 8 else 3.4
     figure, (left, right) = plt.subplots(1, 2, figsize=(9.4, height), width_ratios=(2.3, 1))
     diffnet.plot.network(
         top[["source", "target"]].assign(change=found.rise(top)), n_labels=2 * len(top), ax=left
     )
-    _legend(left, left.get_legend().legend_handles, list(found.meanings))
+    _legend(left, _key(left), list(found.meanings), loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
     which = f"The {len(top)} strongest of {len(edges):,} links" if len(top) < len(edges) else "The links"
     left.set_title(f"{which} that differ between the groups", loc="left", weight="bold")
-    _in_each_group(right, edges.head(COMPARED_EDGES), found.groups)
+    _in_each_group(right, top.head(COMPARED_EDGES), found.groups)
     return figure, edges.round({name: 6 for name in edges if name not in ("pvalue", "qvalue")})
 
 
@@ -52,14 +54,22 @@ def _in_each_group(ax: Axes, edges: pd.DataFrame, groups: list[str]) -> None:
         ax.scatter(column, rows, s=30, color=colour, marker=marker)
         for column, colour, marker in zip(values.T, cycle(COLOURS), cycle(MARKERS))
     ]
-    pairs, lettering = legible(edges["source"].map(_short) + " – " + edges["target"].map(_short))
+    ends = edges[["source", "target"]].to_numpy()
+    pairs, lettering = legible(
+        f"{a} –\n{b}" if len(a + b) > wording.LONGEST_LABEL + 4 else f"{a} – {b}" for a, b in ends
+    )
     ax.set_yticks(rows, pairs, **lettering)
     ax.set(xlabel="Partial correlation" if partial else "Plain correlation", ylim=(len(rows) - 0.4, -0.6))
     ax.set_title("The strongest, in each group", loc="right", weight="bold")
     ax.margins(x=0.08)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    _legend(ax, dots, [_short(group) for group in groups], below=0.14 if len(edges) > 8 else 0.2)
+    short = wording.labels(groups)
+    ax.locator_params(axis="x", nbins=4)
+    below = dict(
+        loc="upper right", bbox_to_anchor=(1, -0.12 if len(edges) > 8 else -0.2), borderaxespad=0, ncols=2
+    )
+    _legend(ax, dots, [short[group] for group in groups], **below)
 
 
 def scatter(found: Analysis) -> Drawn:
@@ -67,26 +77,34 @@ def scatter(found: Analysis) -> Drawn:
     edges = found.tests.edges().head(SCATTER_PLOTS)
     n_columns = 2 if len(edges) == 4 else min(len(edges), 3)
     n_rows = math.ceil(len(edges) / n_columns)
+    short = wording.labels([*edges["source"], *edges["target"], *found.groups])
     spaced = ConstrainedLayoutEngine(hspace=0.08, wspace=0.06)
-    figure = plt.figure(figsize=(3.13 * n_columns, 3.1 * n_rows), layout=spaced)
+    figure = plt.figure(figsize=(3.13 * n_columns, (3.0 + 0.17 * len(found.groups)) * n_rows), layout=spaced)
     for k, edge in enumerate(edges.to_dict("records"), 1):
         ends = edge["source"], edge["target"]
         ax = diffnet.plot.edge(found.tests, *ends, ax=figure.add_subplot(n_rows, n_columns, k))
-        for mark in ax.get_legend().legend_handles:
-            mark.set(alpha=1, sizes=[30])  # as drawn, one point among thousands is too faint for a key
-        (across, up), lettering = legible(map(_short, ends))
+        (across, up), lettering = legible(short[end] for end in ends)
         ax.set_xlabel(across, weight="bold", **lettering)
         ax.set_ylabel(up, weight="bold", **lettering)
-        ax.set_title(f"q-value {wording.probability(edge['qvalue'])}", loc="left", color="0.35")
+        labels = [
+            f"{wording.decimal(edge[f'partial_correlation_{number}'])} in {short[group]}"
+            for number, group in enumerate(found.groups, 1)
+        ]
+        title = f"Partial correlation (q-value {wording.probability(edge['qvalue'])})"
+        above = dict(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, alignment="left")
+        _legend(ax, _key(ax), labels, title=title, title_fontsize="small", labelspacing=0.25, **above)
+        for mark in _key(ax):
+            mark.set(alpha=1, sizes=[30])  # as drawn, one point among thousands is too faint for a key
     return figure, edges
 
 
-def _legend(ax: Axes, handles: list, labels: list[str], below: float = 0.0) -> None:
-    texts, lettering = legible(textwrap.fill(label, 40) for label in labels)
-    legend = ax.legend(handles, texts, loc="upper center", bbox_to_anchor=(0.5, -below), ncols=2)
+def _key(ax: Axes) -> list:
+    legend = ax.get_legend()
+    return legend.legend_handles if legend else []
+
+
+def _legend(ax: Axes, handles: list, labels: list[str], **options: Any) -> None:
+    texts, lettering = legible(textwrap.fill(label, 36) for label in labels)
+    legend = ax.legend(handles, texts, handletextpad=0.4, **options)
     for text in legend.get_texts():
         text.set(**lettering)
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…"

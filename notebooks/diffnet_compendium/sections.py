@@ -26,8 +26,9 @@ def finding(found: Analysis, warned: list[str]) -> None:
     facts.append(("Features", found.data.X.shape[1]))
     if found.tests is not None:
         facts.append(("Significant edges", len(found.tests.edges())))
+    source = wording.series([Path(file).name for file in found.data.files] or ["the Spambase e-mails"])
     text = dict(headline=wording.headline(found), lead=wording.lead(found))
-    markup = _markup("finding", **text, source=found.data.source, facts=facts, n_warnings=len(warned))
+    markup = _markup("finding", **text, source=source, facts=facts, n_warnings=len(warned))
     bundle = {"text/html": markup, "text/plain": "\n".join(text.values())}
     display(bundle, metadata={"finding": text["headline"]}, raw=True)
 
@@ -59,7 +60,7 @@ def scatter(found: Analysis, output_dir: str | Path) -> None:
 
 def estimate(found: Analysis, output_dir: str | Path) -> None:
     """Show the estimator's network, its largest edges and their stability."""
-    if found.model is None:
+    if found.model is None or found.pvalue is None:
         return say(f"The estimate was not made. {found.why_no_model} Choose two with --groups A,B.", "note")
     model, edges = found.model, found.model.edges()
     doubt = " The edges below may therefore be noise." * (len(edges) > 0 and found.pvalue > model.alpha)
@@ -103,6 +104,9 @@ def _largest(found: Analysis, edges: pd.DataFrame) -> pd.DataFrame:
 
 def health(found: Analysis, warned: list[str]) -> None:
     """List every warning, and count what can make a network unreliable."""
+    for file in map(Path, found.data.files):  # the page will be sent, and need not show anyone's folders
+        warned = [warning.replace(str(file), file.name) for warning in warned]
+    warned = [warning.replace("The network is empty", "The sparse estimate is empty") for warning in warned]
     if warned:
         display({"text/html": _markup("warnings", warned=warned), "text/plain": "\n".join(warned)}, raw=True)
     else:

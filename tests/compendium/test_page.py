@@ -77,7 +77,7 @@ def visit(browser):
 
 
 def report(folder, values, labels, *options):
-    table = pd.DataFrame(values, columns=NAMES[: values.shape[1]]).assign(kind=labels)
+    table = pd.DataFrame(values, columns=NAMES[: values.shape[1]]).assign(kind=labels, unused=np.nan)
     table.to_csv(folder / "my {data}.csv", index=False)
     words = ["report", "my {data}.csv", "--group", "kind", "--output", "out {put}", *options]
     done = subprocess.run([sys.executable, "-m", "diffnet", *words], cwd=folder, capture_output=True)
@@ -150,7 +150,8 @@ def test_the_page_leads_with_the_finding_and_has_every_part(visit, folder):
         browser.execute_script("return [...document.images].map(image => image.naturalWidth > 0)")
         == [True] * 3
     )
-    assert "Imputed 1" in find(browser, ".warnings").text
+    for warning in "Imputed 1", "'unused'", "my {data}.csv":
+        assert warning in find(browser, ".warnings").text
     for setting in (
         "(n = 300)",
         "imputed",
@@ -166,9 +167,8 @@ def test_the_page_leads_with_the_finding_and_has_every_part(visit, folder):
 def test_names_stay_text(visit, folder):
     browser = visit(folder / "report.html")
     find(browser, ".dt-length option:last-child").click()
-    assert (
-        sorted(texts(browser, "#edges td.name")) == sorted(texts(browser, "#details span")) == sorted(NAMES)
-    )
+    assert sorted(texts(browser, "#edges td.name")) == sorted(NAMES)
+    assert sorted(texts(browser, "#details span")) == sorted(wording.labels(NAMES).values())
     assert texts(browser, ".legend span")[:2] == [f"More positive in “{group}”" for group in GROUPS[::-1]]
     assert len(texts(browser, "script")) == 3 and not texts(browser, "img[onerror], header b, th b")
 
@@ -179,7 +179,7 @@ def test_a_search_finds_a_node_and_its_row(visit, folder, typed, pair):
     find(browser, "#search").send_keys(typed)
     assert find(browser, "#status").text == "1 feature, 1 edge"
     assert texts(browser, "#edges td.name") == list(PLANTED[pair])
-    assert sorted(texts(browser, "#details :is(h4, span)")) == sorted(PLANTED[pair])
+    assert typed.lower() in find(browser, "#details h4").text.lower()
     find(browser, "#search").send_keys("?")
     assert "No feature" in find(browser, "#status").text and not texts(browser, "#edges td.name")
     find(browser, "#reset").click()

@@ -122,8 +122,7 @@ network.on("afterDrawing", (context) => {
   Object.assign(context, { textAlign: "center", textBaseline: "middle", lineJoin: "round" });
   Object.assign(context, { lineWidth: 4 / zoom, strokeStyle: "#ffffffe6", fillStyle: INK });
   for (const { x, y, node } of spots) {
-    const text = node.name.length > 28 ? `${node.name.slice(0, 27)}…` : node.name;
-    const half = (context.measureText(text).width * zoom) / 2 + 3;
+    const half = (context.measureText(node.label).width * zoom) / 2 + 3;
     const gap = node.radius * zoom;
     const free = node.sides
       .map(([dx, dy]) => ({ x: x + dx * (gap + half), y: y + dy * (gap + 10), half }))
@@ -131,8 +130,8 @@ network.on("afterDrawing", (context) => {
     const spot = free.find((box) => !coversDot(box)) ?? free[0];
     if (!spot) continue;
     const at = network.DOMtoCanvas(spot);
-    context.strokeText(text, at.x, at.y);
-    context.fillText(text, at.x, at.y);
+    context.strokeText(node.label, at.x, at.y);
+    context.fillText(node.label, at.x, at.y);
     if (taken.push(spot) >= room) break;
   }
 });
@@ -191,9 +190,9 @@ function list(title, items, entry) {
   );
 }
 
-const button = (onclick, text, note, className = "") =>
-  element("button", { onclick, title: text }, element("span", {}, text), element("b", { className }, note));
-const nodeButton = (node) => button(() => search(node.name), node.name, count(node.links.length, "edge"));
+const button = (onclick, { name, label }, note, className = "") =>
+  element("button", { onclick, title: name }, element("span", {}, label), element("b", { className }, note));
+const nodeButton = (node) => button(() => search(node.name), node, count(node.links.length, "edge"));
 
 function describe(link) {
   const cells = [...rows[link.id].cells].slice(2).map((cell) => cell.textContent);
@@ -222,7 +221,7 @@ function showNodes(found, status) {
     list(found[0].name, found[0].links, (link) =>
       button(
         () => showLink(link),
-        link.ends.find((end) => end !== found[0]).name,
+        link.ends.find((end) => end !== found[0]),
         rows[link.id].querySelector(".rises, .falls").textContent,
         link.rises ? "rises" : "falls",
       ),
