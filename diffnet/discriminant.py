@@ -22,6 +22,7 @@ from .model.problem import Problem
 from .samples.containers import unwrap
 from .samples.labels import label_codes
 from .samples.resampling import Donors
+from .samples.transforms import centred
 from .solvers import CoordinateDescent
 from .solvers.base import Settings
 from .tracer import Tracer
@@ -31,7 +32,9 @@ LAMBDAS = np.geomspace(1, 1e-3, 43)  # as shares of λmax, 15% apart
 LINEAR_PENALTIES = np.geomspace(1, 1e-3, 14)  # as shares of the penalty that keeps every coefficient at zero
 PATIENCE = 4  # values of λ past the best, before the search ends; half as many of the coarser linear grid
 PROGRESS = 1e-3  # a gain in the mean log-loss below this is not worth a denser model
-UNPENALISED = 30  # liblinear penalises every column, but one that is this much larger hardly feels it
+REACH = 2  # independent Gaussian features put nearly all samples within 1 + 2/√p times the median radius
+UNPENALISED = 10  # liblinear penalises every column, but one that is this much larger hardly feels it
+FAINT_RIDGE = 100  # scikit-learn's C: just enough to keep the weights finite where the classes are separable
 # scikit-learn 1.8 renamed the option.
 L1 = {"penalty": "l1"} if LogisticRegression().get_params().get("penalty") == "l2" else {"l1_ratio": 1}
 
@@ -40,8 +43,9 @@ class SparseQDA(ClassifierMixin, BaseEstimator):
     """Tell two classes apart by a few pairs of features whose dependence differs, and a few shifted means.
 
     With z = (x - centre_)/scale_, the log-odds of ``classes_[1]`` is -zᵀΔz/2 + βᵀz + b, which is exact for
-    Gaussian classes. Δ is the differential network. An ℓ1 logistic regression finds β, b and a factor on Δ
-    that undoes its shrinkage. Cross-validation chooses both penalties, and either term may come out empty.
+    Gaussian classes. Δ is the differential network, estimated with outlying samples pulled in. An ℓ1
+    logistic regression finds β, b and a factor on Δ that undoes its shrinkage. Cross-validation chooses both
+    penalties, and either term may come out empty.
 
     Parameters
     ----------
@@ -125,8 +129,10 @@ class SparseQDA(ClassifierMixin, BaseEstimator):
                 columns = np.column_stack([quadratic, z])
                 penalty, _ = _choose_linear(columns, second, held_out, free=1)
                 weights, intercept = _logistic(columns, second, penalty, free=1)
+                offset = np.median(_quadratic(z, delta))
                 delta, coef = weights[0] * delta, weights[1:]
                 delta.eliminate_zeros()
+                intercept -= weights[0] * offset
             else:
                 coef, intercept = _logistic(z, second, penalty, free=0)
 
@@ -219,8 +225,17 @@ def _centre_and_scale(values: np.ndarray, second: np.ndarray) -> tuple[np.ndarra
 
 
 def _tracer(z: np.ndarray, second: np.ndarray, max_edges: int) -> Tracer:
-    loss = Loss(Covariance.from_data(z[~second], 0.0), Covariance.from_data(z[second], 0.0), symmetric=True)
-    return Tracer(Problem(loss, Penalty("lasso", None)), CoordinateDescent, Settings(max_edges=max_edges))
+    first, other = (Covariance.from_data(_reined_in(z[rows]), ridge=0.0) for rows in (~second, second))
+    problem = Problem(Loss(first, other, symmetric=True), Penalty("lasso", None))
+    return Tracer(problem, CoordinateDescent, Settings(max_edges=max_edges))
+
+
+def _reined_in(samples: np.ndarray) -> np.ndarray:
+    """Centre one class and pull its far samples in, since under heavy tails a few would drown the rest."""
+    residuals = centred(samples)
+    radii = np.linalg.norm(residuals, axis=1, keepdims=True)
+    limit = np.median(radii) * (1 + REACH / np.sqrt(samples.shape[1]))
+    return residuals * (limit / np.maximum(radii, limit)) if limit else residuals
 
 
 def _quadratic(z: np.ndarray, delta: sparse.csr_array) -> np.ndarray:
@@ -269,9 +284,9 @@ def _choose_quadratic(
     n = len(second)
 
     def judge(*scores: np.ndarray) -> tuple[float, float]:
-        columns = np.column_stack(scores)
-        weights, intercept = _logistic(columns, second, 1 / n, free=len(scores))
-        return _log_loss(columns @ weights + intercept, second), weights[0]
+        columns = np.column_stack([(score - score.mean()) / safe_scale(score.var()) for score in scores])
+        model = LogisticRegression(C=FAINT_RIDGE).fit(columns, second)
+        return _log_loss(model.decision_function(columns), second), model.coef_[0, 0]
 
     # The term must earn BIC's price of one parameter, or the best of many λ would let noise in.
     least, misses = judge(linear)[0] - np.log(n) / (2 * n), 0
@@ -279,7 +294,8 @@ def _choose_quadratic(
     for delta, *fold_deltas in _solutions(tracers):
         scores = np.empty(n)
         for rows, fold_delta in zip(held_out, fold_deltas, strict=True):
-            scores[rows] = _quadratic(z[rows], fold_delta)
+            everyone = _quadratic(z, fold_delta)
+            scores[rows] = everyone[rows] - np.median(everyone)  # each Δ has an offset of its own
         loss, weight = judge(scores, linear)
         if weight > 0 and loss < least - PROGRESS:
             least, misses, chosen = loss, 0, (delta, scores)
