@@ -59,7 +59,7 @@ def main() -> int:
 
 def choose(wanted: list[str]) -> list[Path]:
     """Find the numbered notebooks, or those of them that are wanted."""
-    found = sorted(Path("notebooks").glob("[0-9]*.ipynb"))
+    found = sorted(Path("notebooks").glob("[0-9]*.ipynb"), key=lambda path: path.stem.split("_")[0].zfill(3))
     if not found:
         raise ValueError("notebooks/ holds no numbered notebooks. Run this script from a full checkout.")
     aliases = {path: {path.name, path.stem, *path.stem.split("_", 1)} for path in found}

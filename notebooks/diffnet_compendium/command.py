@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import shutil
 import signal
 import sys
 from importlib.metadata import version
@@ -92,15 +93,16 @@ def _copy(folder: Path) -> int:
     for notebook in sorted(NOTEBOOKS.glob("[0-9]*.ipynb")):
         target = folder / notebook.name
         try:
-            with target.open("xb") as stream:
-                stream.write(notebook.read_bytes())
+            target.touch(exist_ok=False)
         except FileExistsError:
             print(f"Kept    {target}, which was already there")
+            continue
+        try:
+            shutil.copyfile(notebook, target)
         except BaseException:
-            target.unlink(missing_ok=True)  # or the next run would keep a part of it
+            target.unlink()  # or the next run would keep a part of it
             raise
-        else:
-            print(f"Copied  {target}")
+        print(f"Copied  {target}")
     print("Open them with jupyter lab, and start with 0_overview.")
     return 0
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import nbformat
 import papermill
+import psutil
 import zmq
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
@@ -101,7 +102,12 @@ def _execute(notebook: Path, parameters: dict[str, Any], cwd: str, reword: Calla
         )
     except papermill.PapermillExecutionError as error:
         raise ReportError(error.evalue or error.ename) from None
+    except KeyboardInterrupt:
+        for kernel in psutil.Process().children():  # papermill leaves one that was still starting
+            kernel.kill()
+        raise
     except DeadKernelError:
+        print(file=sys.stderr)  # past any bar that it left
         raise ReportError(
             "The analysis was killed, perhaps for lack of memory. Try fewer features."
         ) from None

@@ -63,7 +63,7 @@ def estimate(found: Analysis, output_dir: str | Path) -> None:
     if found.model is None or found.pvalue is None:
         return say(f"The estimate was not made. {found.why_no_model} Choose two with --groups A,B.", "note")
     model, edges = found.model, found.model.edges()
-    doubt = " The edges below may therefore be noise." * (len(edges) > 0 and found.pvalue > model.alpha)
+    doubt = " The edges below may therefore be noise." if len(edges) and found.pvalue > model.alpha else ""
     say(wording.global_test(found) + doubt, plain=repr(model))
     drawn = report_figures.network(found, edges)
     if edges.empty:

@@ -81,10 +81,11 @@ def test_missing_data_is_a_skip_except_in_ci(monkeypatch, ci, status, code):
 
 
 def test_an_unknown_notebook_lists_the_choices():
-    write("0_overview")
+    for name in "10_last", "2_next", "0_overview":
+        write(name)
     result = run(*RUNNER, "9")
     assert result.returncode == 2
-    assert "no notebook matches 9. Choose from 0_overview" in result.stderr
+    assert "no notebook matches 9. Choose from 0_overview, 2_next, 10_last." in result.stderr
 
 
 def test_paper_publishes_clean_notebooks_and_only_those_that_succeed():
