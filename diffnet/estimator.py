@@ -16,10 +16,8 @@ from .inference.comparison import Comparison
 from .model.penalty import PENALTIES
 from .model.products import row_products
 from .path import checked_grid, checked_settings
-from .samples.covariates import regress_out
 from .samples.intake import checked_samples
 from .samples.runner import Runner
-from .samples.scaling import pooled_scale
 from .samples.transforms import standardised
 from .selection.criteria import INFORMATION_CRITERIA, NORMS
 from .selection.rules import Choice, Selector
@@ -48,7 +46,8 @@ class DifferentialNetwork(BaseEstimator):
         where shuffled labels would give an edge with chance `alpha`. "cv" is five-fold, with the rule of one
         standard error. "stability" keeps the edges that 75% of half-samples select.
     covariance : str
-        "scaled" gives each column one pooled scale, which keeps the support of Δ; "empirical" keeps the
+        "scaled" gives each column one pooled scale, which keeps the support of Δ, and is larger where
+        unequal variances would make a false hub. "empirical" keeps the
         units. "correlation" scales each group by itself, as do the rank-based "nonparanormal",
         "nonparanormal-truncated", "spearman" and "kendall". The last two need p x p arrays.
     reference : label, optional
@@ -197,10 +196,7 @@ class DifferentialNetwork(BaseEstimator):
             tests = Comparison(
                 samples, EDGE_FDR, "precision", "nonparanormal" if ranks else "empirical", self.progress
             )
-        adjusted = values if samples.covariates is None else regress_out(values, second, samples.covariates)
-        scale = pooled_scale(adjusted, second) if self.covariance == "scaled" else np.ones(values.shape[1])
-        model = self.covariance, self.loss == "symmetric", self.penalty, self.ridge
-        study = Study(adjusted / scale, second, samples.donors, names, *model)
+        study, scale = Study.of(samples, self.covariance, self.loss == "symmetric", self.penalty, self.ridge)
 
         settings = checked_settings(Settings.tol, self.max_iter, self.max_edges)
         if self.max_edges == "auto" and self.lam is None and self.n_edges is None:
@@ -292,17 +288,19 @@ class DifferentialNetwork(BaseEstimator):
 
     def _choose(self, selector: Selector) -> Choice:
         grid = checked_grid(None, self.n_lambdas, self.lambda_min_ratio)
-        if self.lam is not None:
-            return selector.fixed(self.lam)
-        if self.n_edges is not None:
-            return selector.by_edge_count(self.n_edges)
+        if self.lam is not None or self.n_edges is not None:
+            choice = selector.by_edge_count(self.n_edges) if self.n_edges else selector.fixed(self.lam or 0)
+            selector.warn_of_amplified_noise(choice)
+            return choice
         if self.criterion == "permutation":
             return selector.by_permutation(self.n_permutations, self.alpha)
         if self.criterion == "stability":
-            return selector.by_stability(self.n_subsamples)
-        if self.criterion == "cv":
-            return selector.by_cross_validation(grid)
-        return selector.by_information(grid, self.criterion, self.norm)
+            choice = selector.by_stability(self.n_subsamples)
+        elif self.criterion == "cv":
+            choice = selector.by_cross_validation(grid)
+        else:
+            choice = selector.by_information(grid, self.criterion, self.norm)
+        return selector.above_amplified_noise(choice, self.alpha, self.n_permutations)
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         lines = [super().__repr__(N_CHAR_MAX)]

@@ -100,7 +100,8 @@ def _fit_distinct(
     kept = np.arange(tables[0].shape[1])
     with progress_bar(progress, "near-copies", len(kept), "feature") as bar:
         copies = near_copies([standard_form(table)[1] for table in tables], bar.update)
-    found, stand_ins = {copy: [original] for copy, original in copies.items()}, {}
+    found = {copy: [original] for copy, original in copies.items()}
+    stand_ins: dict[int, list[int]] = {}
     # With one penalty for all groups, its bias cancels between them. The smallest is the first to overfit.
     n = np.mean([1 / np.mean(1 / worth), worth.min()])
     while True:

@@ -41,7 +41,7 @@ def edge(result: Any, source: Any, target: Any, *, ax: Axes | None = None) -> Ax
         x, y = table[table.index == label].to_numpy().T
         slope, ends = np.mean(x * y), np.array([x.min(), x.max()])
         style: dict[str, Any] = dict(color=colour, marker=marker, alpha=0.6 * ink, linewidths=0)
-        points.append(ax.scatter(x, y, 16 * ink, label=f"{text}: {slope:.2f}", **style))
+        points.append(ax.scatter(x, y, 16 * ink, label=f"{text}: {slope:z.2f}", **style))
         ax.plot(ends, slope * ends, color=colour, linewidth=1.6)
     ax.set_xlabel(f"{across}, given the rest", **as_written)
     ax.set_ylabel(f"{up}, given the rest", **as_written)
@@ -49,5 +49,7 @@ def edge(result: Any, source: Any, target: Any, *, ax: Axes | None = None) -> Ax
     legend = ax.legend(points, ["."] * len(points), title="Partial correlation", loc="best", framealpha=0.7)
     for entry, drawn in zip(legend.get_texts(), points, strict=True):
         entry.set(text=drawn.get_label(), **as_written)
+    for handle in legend.legend_handles:
+        handle.set(alpha=1, sizes=[24])  # type: ignore[union-attr]
     sns.despine(ax=ax)
     return ax

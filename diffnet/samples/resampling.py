@@ -1,5 +1,6 @@
 """Permutations, subsamples and folds that keep each donor whole."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -30,6 +31,31 @@ class Donors:
             labels[rows] = rng.permutation(self.second[rows])
         return labels
 
+    def least_pvalue(self) -> float:
+        """Return the share of `permuted`'s labellings that are the observed one or its mirror image."""
+        ways, mirrored = 0.0, True
+        one_sided: dict[int, list[int]] = defaultdict(lambda: [0, 0])
+        for (size, in_second), rows in self.strata.items():
+            if 0 < in_second < size:
+                ways += len(rows) * _log_choices(size - in_second, in_second)
+                mirrored &= 2 * in_second == size
+            else:
+                one_sided[size][bool(in_second)] = len(rows)
+        ways += sum(_log_choices(*counts) for counts in one_sided.values())
+        mirrored &= all(first == second for first, second in one_sided.values())
+        return (1 + mirrored) / round(math.exp(min(ways, 700)))  # beyond that, float64 overflows
+
+    def unlinked(self, features: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Shuffle each row of `features` on its own, within the groups and with each donor whole."""
+        shuffled = np.empty_like(features)
+        for rows in self.strata.values():
+            rows = np.take_along_axis(rows, np.argsort(self.second[rows] != self.second[0], kind="stable"), 1)
+            order = rng.permuted(np.tile(np.arange(len(rows)), (len(features), 1)), axis=1)
+            shuffled[:, rows.ravel()] = np.take_along_axis(
+                features, rows[order].reshape(len(features), -1), 1
+            )
+        return shuffled
+
     def folds(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Deal the donors out, stratum by stratum, and return each sample's fold."""
         fold, loads = np.empty(len(self.second), int), np.zeros((count, 2))
@@ -44,3 +70,7 @@ class Donors:
                 'criterion="permutation" without stability, or fix lam.'
             )
         return fold
+
+
+def _log_choices(first: int, second: int) -> float:
+    return math.lgamma(first + second + 1) - math.lgamma(first + 1) - math.lgamma(second + 1)

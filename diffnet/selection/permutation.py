@@ -1,103 +1,114 @@
-"""The distribution of λmax when the group labels are shuffled."""
+"""The test for any difference, and the size of noise, from shuffling the group labels."""
 
 from dataclasses import replace
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import bands, in_parallel, kernel
+from .._runtime import bands
 from ..model.penalty import Penalty
 from ..samples.resampling import Donors
 from ..samples.runner import Runner
 from ..samples.scaling import exchangeable
 from ..screening.screen import Screen
+from .maxima import Scatters
 from .study import Study
 
-BATCH = 20  # shuffles in one task: enough to share the total scatter, and few enough to move the bar
-TILE = 640  # features on a side; three such float32 tiles stay in the processor's cache
+BATCH = 200  # labellings in one task, which share the total scatter
+REBUILT_BATCH = 10  # the same where each builds its own matrices
+TASK_WORK = 2e10  # multiplications in one task: under a second, so that the bar moves
+TIE = 1e-5  # as a share of the statistic: what rounding may leave between two that are equal
+BLOCKED_FEATURES = 4000  # with fewer, shuffling single samples takes a few seconds at most
+LEAST_BLOCKS, LARGEST_BLOCK = 48, 8  # fewer or larger blocks would carry a true difference into the shuffles
 
 
-def null_maxima(
-    study: Study, left_out: np.ndarray, count: int, rng: np.random.Generator, runner: Runner
-) -> np.ndarray:
-    """Return max|D| over all entries, and over those off the diagonal, for `count` permutations."""
-    donors, values, second = Donors(study.donors, study.second), study.values, study.second
+class Shuffles(NamedTuple):
+    """The p-value, the least that the design allows, and the shuffles' maxima of |D| in rising order."""
+
+    pvalue: float
+    least_pvalue: float
+    overall: np.ndarray
+    off_diagonal: np.ndarray
+
+
+def shuffle_labels(
+    study: Study,
+    left_out: np.ndarray,
+    lambda_max: float,
+    count: int,
+    rng: np.random.Generator,
+    runner: Runner,
+) -> Shuffles:
+    """Compare max|D| with its value under `count` permutations. The test sees the samples undamped."""
+    second, seeds = study.second, rng.integers(2**63, size=count)
+    damping = np.ones(study.values.shape[1]) if study.damping is None else study.damping
     if plain := study.covariance in ("scaled", "empirical"):
-        values = exchangeable(values, second, margin=1)
+        values = exchangeable(study.values / damping, second, margin=1)
     else:
-        values = np.empty(values.shape)
+        values = np.empty(study.values.shape)
         for rows in (~second, second):
             values[rows] = study.transformed(rows)
     values[:, left_out] = 0
-    batches = [
-        (donors, seeds) for seeds in np.array_split(rng.integers(2**63, size=count), -(-count // BATCH))
-    ]
-    work = _shared_scatter_maxima if plain else _rebuilt_maxima
-    return np.concatenate(list(runner.stream("permutations", work, replace(study, values=values), batches)))
+    if study.damping is not None:
+        undamped = replace(study, values=study.values / damping, ridge=0.0).problem(
+            np.ones(len(second), bool)
+        )
+        lambda_max = Screen(undamped.loss, undamped.penalty).lambda_max()
+
+    rebuilt = study.covariance in ("spearman", "kendall")
+    blocks = None if rebuilt else _blocks(study, rng)
+    donors = Donors(study.donors if blocks is None else _block_of_each(blocks), second)
+    # The observed labels go first, so that they are rounded as the shuffles are.
+    labellings = np.array([second, *(donors.permuted(np.random.default_rng(seed)) for seed in seeds)])
+    if rebuilt:
+        batches = [labellings[band] for band in bands(count + 1, REBUILT_BATCH)]
+        found = runner.stream("permutations", _rebuilt_maxima, replace(study, values=values), batches)
+        maxima, error = np.concatenate(list(found)), 0.0
+    else:
+        scatters = Scatters.of(values, not plain, damping, blocks)
+        maxima, error = _shared_maxima(scatters, labellings, runner), scatters.error
+    # `exchangeable` may have widened the samples, which is meant for the shuffles alone.
+    observed, maxima = min(maxima[0, 0], lambda_max), maxima[1:] * (1 + TIE)
+    pvalue = (1 + np.count_nonzero(maxima[:, 0] + error >= observed)) / (1 + count)
+    least = donors.least_pvalue()
+    return Shuffles(max(pvalue, least), least, *np.sort(maxima, axis=0).T)
 
 
-def _shuffles(batch: tuple[Donors, np.ndarray]) -> list[np.ndarray]:
-    return [batch[0].permuted(np.random.default_rng(seed)) for seed in batch[1]]
+def _blocks(study: Study, rng: np.random.Generator) -> np.ndarray | None:
+    """Deal each group into blocks at random, where that saves time. Shuffling blocks is as exact a test."""
+    (n, p), second = study.values.shape, study.second
+    size = min(n // LEAST_BLOCKS, LARGEST_BLOCK)
+    independent = len(np.unique(study.donors)) == n
+    if not independent or p < BLOCKED_FEATURES or 1.5 * n > size * min(second.sum(), (~second).sum()):
+        return None
+    groups = [rng.permutation(np.flatnonzero(second == label)) for label in (second[0], not second[0])]
+    padded = [np.pad(rows, (0, -len(rows) % size), constant_values=-1) for rows in groups]
+    return np.concatenate(padded).reshape(-1, size)
 
 
-def _rebuilt_maxima(study: Study, batch: tuple[Donors, np.ndarray]) -> np.ndarray:
-    """For correlations, which are rescaled in each shuffled group and agree on the diagonal."""
-    losses = (study.loss([study.values[~second], study.values[second]]) for second in _shuffles(batch))
+def _block_of_each(blocks: np.ndarray) -> np.ndarray:
+    return np.nonzero(blocks >= 0)[0][np.argsort(blocks[blocks >= 0])]
+
+
+def _shared_maxima(scatters: Scatters, labellings: np.ndarray, runner: Runner) -> np.ndarray:
+    (n, p), batches = scatters.values.shape, bands(len(labellings), BATCH)
+    terms = n / 2 if scatters.blocks is None else len(scatters.blocks)
+    parts = int(np.ceil(batches[0].stop * terms * p**2 / 2 / TASK_WORK))
+    ends = np.unique(np.round(p * np.sqrt(np.linspace(0, 1, parts + 1))).astype(int))  # equal areas
+    features = [slice(*pair) for pair in pairwise(ends.tolist())]
+    tasks = [(labellings[batch], rows) for batch, rows in product(batches, features)]
+    found = list(runner.stream("permutations", _some_maxima, scatters, tasks))
+    return np.concatenate(
+        [np.max(found[k : k + len(features)], axis=0) for k in range(0, len(found), len(features))]
+    )
+
+
+def _some_maxima(scatters: Scatters, task: tuple[np.ndarray, slice]) -> np.ndarray:
+    return scatters.maxima(*task)
+
+
+def _rebuilt_maxima(study: Study, labellings: np.ndarray) -> np.ndarray:
+    """For rank correlations, which are no plain sums over the samples. They agree on the diagonal."""
+    losses = (study.loss([study.values[~second], study.values[second]]) for second in labellings)
     return np.array([[Screen(loss, Penalty("lasso", None)).lambda_max()] * 2 for loss in losses])
-
-
-def _shared_scatter_maxima(study: Study, batch: tuple[Donors, np.ndarray]) -> np.ndarray:
-    """For covariances. The scatter of all samples is the same in every shuffle, so one group's is enough."""
-    unit = np.abs(study.values).max() or 1.0
-    values = (study.values / unit).astype(np.float32)
-    smaller = [
-        np.flatnonzero(second if 2 * second.sum() < len(second) else ~second) for second in _shuffles(batch)
-    ]
-    n_in, n_out = len(smaller[0]), len(values) - len(smaller[0])
-    sums = np.array([values[rows].sum(axis=0, dtype=float) for rows in smaller])
-    rest = values.sum(axis=0, dtype=float) - sums
-    means_in, means_out = (sums / n_in).astype(np.float32), (rest / n_out).astype(np.float32)
-    tiles = bands(values.shape[1], TILE)
-
-    def scan(pair: tuple[slice, slice]) -> list[tuple[float, float]]:
-        left, right = (np.ascontiguousarray(values[:, band]) for band in pair)
-        total = left.T @ right / np.float32(n_out)
-        return [
-            _largest_differences(
-                scatter=left[rows].T @ right[rows],
-                factor=np.float32(1 / n_in + 1 / n_out),
-                total=total,
-                inside=(means_in[k, pair[0]], means_in[k, pair[1]]),
-                outside=(means_out[k, pair[0]], means_out[k, pair[1]]),
-                on_diagonal=pair[0] == pair[1],
-            )
-            for k, rows in enumerate(smaller)
-        ]
-
-    found = np.max(in_parallel(scan, [(a, b) for k, b in enumerate(tiles) for a in tiles[: k + 1]]), axis=0)
-    return found.astype(float) * unit**2
-
-
-@kernel
-def _largest_differences(
-    scatter: np.ndarray,
-    factor: float,
-    total: np.ndarray,
-    inside: tuple[np.ndarray, np.ndarray],
-    outside: tuple[np.ndarray, np.ndarray],
-    on_diagonal: bool,
-) -> tuple[float, float]:
-    """Return max|factor·scatter - total - m·mᵀ + m'·m'ᵀ| over a tile, with and without its diagonal.
-
-    `inside` is m, the smaller group's means, for the tile's rows and for its columns. `outside` is m'.
-    """
-    (row_means_in, means_in), (row_means_out, means_out) = inside, outside
-    peaks, sizes, diagonal = np.zeros(len(means_in), np.float32), np.empty(len(means_in), np.float32), 0.0
-    for i in range(len(scatter)):
-        own, both, mean_in, mean_out = scatter[i], total[i], row_means_in[i], row_means_out[i]
-        for j in range(len(sizes)):
-            sizes[j] = abs(factor * own[j] - both[j] - mean_in * means_in[j] + mean_out * means_out[j])
-        if on_diagonal:
-            diagonal, sizes[i] = max(diagonal, sizes[i]), 0
-        for j in range(len(sizes)):
-            peaks[j] = sizes[j] if sizes[j] > peaks[j] else peaks[j]
-    return max(diagonal, float(peaks.max())), float(peaks.max())

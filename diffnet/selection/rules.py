@@ -9,21 +9,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._checks import ConvergenceWarning, warn, warn_of_constants
+from .._checks import ConvergenceWarning, DataWarning, name_columns, warn, warn_of_constants
 from ..samples.resampling import Donors
 from ..samples.runner import Runner
 from ..solvers import CoordinateDescent
 from ..solvers.base import Settings, UnboundedError, count_edges
 from ..tracer import Tracer
 from .criteria import criterion_values
-from .permutation import null_maxima
+from .independence import quiet_lambda
+from .permutation import shuffle_labels
 from .resampled import STEP, descent, held_out_losses, network_of, selected_edges
 from .study import Study
 
 FLOOR = 1e-4  # no search goes below this share of λmax
 FOLDS = 5  # the usual choice
 NEAREST = 1.00001  # bisection ends when its two values of λ are this close: their edges enter together
-TIE = 1e-5  # float32 must not break a tie in favour of an edge
+AMPLIFIED = 1.5  # times the usual noise: a Gaussian feature with variances of 1 to 7 reaches it as λ falls
+STRICTER = 0.25  # of alpha, for the pairs of features with unequal variances; the other pairs get half
 STABLE = 0.75  # the selection frequency that makes an edge stable
 
 Frequencies = dict[tuple[int, int], float]
@@ -58,15 +60,29 @@ class Selector:
 
     def by_permutation(self, count: int, alpha: float) -> Choice:
         """Test for any difference, and if there is one, stop where noise would start to give edges."""
-        maxima = null_maxima(self.study, self.tracer.problem.loss.left_out, count, self.rng, self.runner)
-        maxima *= 1 + TIE
-        pvalue = (1 + np.count_nonzero(maxima[:, 0] >= self.lambda_max)) / (1 + count)
-        overall, off_diagonal = np.sort(maxima, axis=0)[-int(alpha * (count + 1) + 1e-9)]
-        reason = f"the groups differ (p = {pvalue:.3g}), but no single edge stands out from noise"
+        study, left_out = self.study, self.tracer.problem.loss.left_out
+        shuffles = shuffle_labels(study, left_out, self.lambda_max, count, self.rng, self.runner)
+        pvalue, rule = shuffles.pvalue, f"by {count} permutations"
+
+        def exceeded(maxima: np.ndarray, chance: float) -> float:
+            return maxima[-max(int(chance * (count + 1) + 1e-9), 1)]
+
         if pvalue > alpha:
             reason = f"the test finds no difference between the groups (p = {pvalue:.3g}, above {alpha:g})"
-        index = self._approach(off_diagonal if pvalue <= alpha else overall)
-        return Choice(index, f"by {count} permutations", reason, pvalue=float(pvalue))
+            if shuffles.least_pvalue > alpha:
+                reason = (
+                    f"there are too few samples to test for a difference: the least p-value possible "
+                    f"is {shuffles.least_pvalue:.3g}, above {alpha:g}. Add samples or donors"
+                )
+            lam = max(exceeded(shuffles.overall, alpha), self.lambda_max)
+            return Choice(self._approach(lam), rule, reason, pvalue=pvalue)
+        lam = exceeded(shuffles.off_diagonal, alpha)
+        if len(study.unequal):  # the test then rejects with no edge behind it, so it is no safeguard
+            others = (1 - len(study.unequal) / study.values.shape[1]) ** 2  # their share of the pairs
+            lam = exceeded(shuffles.off_diagonal, alpha / max(2 * others, 1)) or FLOOR * self.lambda_max
+            lam = quiet_lambda(study, study.unequal, lam, STRICTER * alpha, count, self.rng, self.runner)
+        reason = f"the groups differ (p = {pvalue:.3g}), but no single edge stands out from noise"
+        return Choice(self._approach(lam), rule, reason, pvalue=pvalue)
 
     def by_edge_count(self, wanted: int) -> Choice:
         """Find the most edges that do not exceed the number wanted, by bisection."""
@@ -123,6 +139,37 @@ class Selector:
         reason = f"no edge is selected in {STABLE:.0%} of the half-samples"
         index = self._approach(float(np.median(ends)))
         return Choice(index, f"by stability selection on {count} half-samples", reason, frequency=frequency)
+
+    def above_amplified_noise(self, choice: Choice, alpha: float, count: int) -> Choice:
+        """Move a criterion's choice up the path, if unequal variances alone would give edges there."""
+        lambdas, solutions = self.tracer.lambdas, self.tracer.solutions
+        loud = self.study.amplified(lambdas[choice.index], AMPLIFIED)
+        if not len(loud) or not count_edges(solutions[choice.index].delta):
+            return choice
+        least = quiet_lambda(
+            self.study, loud, lambdas[choice.index], STRICTER * alpha, count, self.rng, self.runner
+        )
+        index = max(
+            (k for k, lam in enumerate(lambdas) if lam >= least and solutions[k].converged), default=0
+        )
+        if index == choice.index:
+            return choice
+        reason = "no edge stands out from the noise that unequal variances bring"
+        return replace(
+            choice, index=index, rule=f"{choice.rule}, raised for unequal variances", why_empty=reason
+        )
+
+    def warn_of_amplified_noise(self, choice: Choice) -> None:
+        """Name the features whose edges, at a λ that the user fixed, may come from their variances alone."""
+        loud = self.study.amplified(self.tracer.lambdas[choice.index], AMPLIFIED)
+        delta = sparse.triu(network_of(self.study, self.tracer.solutions[choice.index].delta), 1)
+        if (hubs := loud[np.bincount(np.ravel(delta.nonzero()), minlength=delta.shape[0])[loud] > 1]).size:
+            warn(
+                f"The columns {name_columns(hubs, self.study.names)} have very different variances in the "
+                "two groups, which at this λ can give them false edges. Let a criterion choose λ, or pass "
+                'covariance="correlation".',
+                DataWarning,
+            )
 
     def final_estimate(self, choice: Choice, refit: bool) -> sparse.csr_array:
         """Return the chosen solution, solved again without its unstable edges, or unpenalised."""

@@ -9,7 +9,11 @@ from ..model.covariance import Covariance
 from ..model.loss import Loss
 from ..model.penalty import Penalty
 from ..model.problem import Problem, check_variances
+from ..samples.covariates import regress_out
+from ..samples.intake import Samples
+from ..samples.scaling import pooled_scale
 from ..samples.transforms import doubled_ranks, normal_scores, rank_correlation, standardised
+from ..samples.variances import Spreads
 
 RANK_BASED = "nonparanormal", "nonparanormal-truncated", "spearman", "kendall"
 COVARIANCES = "scaled", "empirical", "correlation", *RANK_BASED
@@ -27,6 +31,33 @@ class Study:
     symmetric: bool
     penalty: str
     ridge: float
+    unequal: np.ndarray  # the features whose variances differ, where the covariance keeps them
+    damping: np.ndarray | None = None  # what `values` were multiplied by, for their unequal variances
+
+    @classmethod
+    def of(
+        cls, samples: Samples, covariance: str, symmetric: bool, penalty: str, ridge: float
+    ) -> tuple["Study", np.ndarray]:
+        """Remove the covariates and scale the columns. Return the study, and what they were divided by."""
+        values, second = samples.values, samples.codes == 1
+        if samples.covariates is not None:
+            values = regress_out(values, second, samples.covariates)
+        scale = pooled_scale(values, second) if covariance == "scaled" else np.ones(values.shape[1])
+        values, unequal, factors = values / scale, np.empty(0, int), None
+        if covariance in ("scaled", "empirical"):
+            unequal = (spreads := Spreads.of(values, second)).unequal()
+        if covariance == "scaled" and len(unequal):
+            factors = np.ones(len(scale))
+            factors[unequal] = spreads.of_some(unequal).damping(len(scale))
+            values, scale = values * factors, scale / factors
+        model = covariance, symmetric, penalty, ridge
+        return cls(values, second, samples.donors, samples.names, *model, unequal, factors), scale
+
+    def amplified(self, lam: float, factor: float) -> np.ndarray:
+        """Return the features whose unequal variances multiply their noise at λ by more than `factor`."""
+        if not len(self.unequal):
+            return self.unequal
+        return self.unequal[Spreads.of(self.values[:, self.unequal], self.second).amplification(lam) > factor]
 
     def transformed(self, rows: np.ndarray) -> np.ndarray:
         """Return some samples of one group, without the marginal features that the covariance ignores."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
+from sklearn import datasets
 
 import diffnet
 
@@ -13,6 +14,7 @@ Edges = set[tuple[int, int]]
 STRONG = ("sparse", "asymptotic", "random", "hubs")
 WEAK = ("weak random", "weak hubs")
 NULL = ("normal", "normal, unequal", "log-normal", "log-normal, unequal", "log-normal, shifted, unequal")
+INDEPENDENT = ("one narrow column", "wild variances, unequal", "breast cancer", "digits", "Spambase")
 RULES: dict[str, dict[str, Any]] = {
     "permutation": {},
     "stability": {"criterion": "stability"},
@@ -28,6 +30,8 @@ RULES: dict[str, dict[str, Any]] = {
 def draw(design: str, seed: Any, p: int = 100) -> tuple[np.ndarray, np.ndarray, Edges]:
     """Return samples, labels and the true edges of one design."""
     rng = np.random.default_rng(seed)
+    if design in INDEPENDENT:
+        return *_independent(design, rng), set()
     n1, n2 = (150, 60) if design.endswith("unequal") else (200, 200)
     labels = np.repeat([1, 2], [n1, n2])
     if design in ("sparse", "asymptotic"):
@@ -56,6 +60,25 @@ def draw(design: str, seed: Any, p: int = 100) -> tuple[np.ndarray, np.ndarray, 
     if "shifted" in design:
         samples[n1:] += rng.standard_normal(p)
     return samples, labels, edges_of(change + change.T)
+
+
+def _independent(design: str, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Draw independent columns whose margins differ between the groups. Real columns are shuffled in each."""
+    if design == "Spambase":
+        samples, labels = (np.array(part) for part in diffnet.datasets.load_spambase())
+    elif design == "breast cancer":
+        samples, labels = datasets.load_breast_cancer(return_X_y=True)
+    elif design == "digits":
+        samples, labels = datasets.load_digits(n_class=2, return_X_y=True)
+    elif design == "one narrow column":
+        samples, labels = rng.standard_normal((200, 30)), np.repeat([1, 2], 100)
+        samples[:100, 0] /= 30
+    else:
+        samples, labels = rng.standard_normal((240, 50)), np.repeat([1, 2], [40, 200])
+        samples[:40] *= rng.lognormal(0, 1.5, 50)
+    for label in np.unique(labels):
+        samples[labels == label] = rng.permuted(samples[labels == label], axis=0)
+    return samples, labels
 
 
 def edges_of(delta: Any) -> Edges:

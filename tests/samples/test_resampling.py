@@ -1,12 +1,9 @@
 import joblib
 import numpy as np
-import oracles
 import pytest
 
 import diffnet
 from diffnet.samples.resampling import Donors
-from diffnet.selection import permutation
-from diffnet.selection.study import Study
 
 # Ten pairs, a donor with three samples, and nine with one.
 DONORS = np.r_[np.arange(10), np.arange(10), 10, 10, 10, np.arange(11, 20)]
@@ -39,19 +36,6 @@ def test_folds_keep_donors_whole_and_groups_balanced(count):
     assert all(np.ptp(np.bincount(fold[group])) <= 2 for group in (SECOND, ~SECOND))
 
 
-@pytest.mark.parametrize("n1", [9, 30])
-def test_the_shortcut_through_the_total_scatter_matches_two_covariances(n1):
-    values = 1e9 * np.vstack(oracles.draw(n1, 20, 700))
-    second, donors = np.arange(n1 + 20) >= n1, np.arange(n1 + 20)
-    batch = Donors(donors, second), np.arange(3)
-    study = Study(values, second, donors, None, "empirical", True, "lasso", 0)
-    for found, labels in zip(
-        permutation._shared_scatter_maxima(study, batch), permutation._shuffles(batch), strict=True
-    ):
-        sizes = np.abs(np.subtract(*oracles.covariances(values[labels], values[~labels])))
-        np.testing.assert_allclose(found, [sizes.max(), np.triu(sizes, 1).max()], rtol=3e-6)
-
-
 def answers(**options):
     models = [
         diffnet.DifferentialNetwork(criterion=criterion, stability=True, n_subsamples=6, **options).fit(X, Y)
@@ -80,3 +64,27 @@ def test_a_seed_gives_one_answer_whatever_runs_the_tasks():
 def test_a_bar_is_shown(capsys):
     diffnet.DifferentialNetwork(progress=True).fit(X, Y)
     assert "permutations" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("donors", "second"),
+    [
+        (range(6), "000111"),
+        (range(6), "001111"),
+        ("001122", "010101"),
+        ("0011223", "0011011"),
+        ("00012", "01101"),
+    ],
+)
+def test_the_least_pvalue_counts_the_labellings(donors, second):
+    second = np.array(list(second)) == "1"
+    design, rng = Donors(np.array(list(donors), int), second), np.random.default_rng(0)
+    seen = {tuple(design.permuted(rng)) for _ in range(400)}
+    assert design.least_pvalue() == len(seen & {tuple(second), tuple(~second)}) / len(seen)
+
+
+def test_unlinking_keeps_groups_and_donors_whole():
+    shuffled = Donors(DONORS, SECOND).unlinked(np.tile(np.arange(32), (50, 1)), np.random.default_rng(0))
+    assert (SECOND[shuffled] == SECOND).all() and (np.sort(shuffled) == np.arange(32)).all()
+    assert (DONORS[shuffled[:, :10]] == DONORS[shuffled[:, 10:20]]).all()
+    assert len(np.unique(shuffled, axis=0)) == 50
