@@ -1,6 +1,7 @@
 # make         run the notebooks at a quick size, into results/quick
 # make paper   run them at full size, and refresh the committed notebooks and figures/
 # make test    run the tests
+# make test-lowest   the same, at the lowest versions that pyproject.toml declares
 # make lint    run ruff, mypy and import-linter
 # make lab     open JupyterLab
 #
@@ -15,7 +16,7 @@ ENVIRONMENT := $(or $(VIRTUAL_ENV),$(if $(filter base,$(CONDA_DEFAULT_ENV)),,$(C
 RUN := "$(ENVIRONMENT)/bin/python"
 STAMP := "$(ENVIRONMENT)/.diffnet-installed"
 
-.PHONY: notebooks paper test lint lab install
+.PHONY: notebooks paper test test-lowest lint lab install
 
 notebooks: install
 	@$(RUN) notebooks/run_notebooks.py $(ONLY)
@@ -25,6 +26,13 @@ paper: install
 
 test: install
 	$(RUN) -m pytest
+
+# Every "name>=version" becomes an exact pin, in an environment of its own.
+test-lowest:
+	"$(PYTHON)" -m venv .venv-lowest
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --disable-pip-version-check --constraint .venv-lowest/pins.txt --editable ".[dev]"
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/python -m pytest
 
 lint: install
 	$(RUN) -m ruff check .
