@@ -34,9 +34,8 @@ def read_features(
     for k, X in enumerate(frames):
         for other in range(k):
             if X.shape == frames[other].shape and np.array_equal(X, frames[other], equal_nan=True):
-                raise ValueError(
-                    f"{tables[other].path} and {tables[k].path} hold the same data. Give each group its own."
-                )
+                files = f"{tables[other].path} and {tables[k].path}"
+                warn(f"{files} hold the same data. Give each group its own.", DataWarning)
     return frames
 
 

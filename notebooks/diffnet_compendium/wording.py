@@ -153,6 +153,10 @@ def _estimator(model: diffnet.DifferentialNetwork, stability: bool) -> list[str]
         f"{f' and a ridge of {model.ridge:g}' if model.ridge else ''}. The penalty, λ = {model.lambda_:.4g}, "
         f"was {rule}."
     ]
+    if model.covariance in ("scaled", "empirical") and model.lam is None and model.n_edges is None:
+        sentences.append(
+            "Where variances differed, λ was kept above the noise that their shuffled columns gave."
+        )
     if stability:
         sentences.append(f"Selection frequencies came from {model.n_subsamples:,} half-samples.")
     return [*sentences, f"The random seed was {model.random_state}."]

@@ -295,7 +295,7 @@ def test_either_way_round(write):
 def test_same_data_twice(inputs, write):
     with pytest.raises(ValueError, match="given twice"):
         read_groups("control.csv", Path("control.csv").resolve(), groups="a,b")
-    with pytest.raises(ValueError, match="hold the same data"):
+    with pytest.warns(DataWarning, match="hold the same data"):
         read_groups("control.csv", write(Path("control.csv").read_bytes()))
 
 
