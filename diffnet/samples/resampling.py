@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from .._checks import TooFewSamplesError
+from .._runtime import kernel
 
 
 class Donors:
@@ -47,13 +48,10 @@ class Donors:
 
     def unlinked(self, features: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Shuffle each row of `features` on its own, within the groups and with each donor whole."""
-        shuffled = np.empty_like(features)
+        shuffled = features.copy()
         for rows in self.strata.values():
             rows = np.take_along_axis(rows, np.argsort(self.second[rows] != self.second[0], kind="stable"), 1)
-            order = rng.permuted(np.tile(np.arange(len(rows)), (len(features), 1)), axis=1)
-            shuffled[:, rows.ravel()] = np.take_along_axis(
-                features, rows[order].reshape(len(features), -1), 1
-            )
+            _swap(shuffled, rows, rng.random((len(features), len(rows))))
         return shuffled
 
     def folds(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -74,3 +72,14 @@ class Donors:
 
 def _log_choices(first: int, second: int) -> float:
     return math.lgamma(first + second + 1) - math.lgamma(first + 1) - math.lgamma(second + 1)
+
+
+@kernel
+def _swap(features: np.ndarray, rows: np.ndarray, draws: np.ndarray) -> None:
+    """Shuffle the donors, whose samples are the `rows`, in each feature (Fisher and Yates)."""
+    for j in range(len(features)):
+        for last in range(1, len(rows)):
+            other = int(draws[j, last] * (last + 1))
+            for k in range(rows.shape[1]):
+                a, b = rows[last, k], rows[other, k]
+                features[j, a], features[j, b] = features[j, b], features[j, a]

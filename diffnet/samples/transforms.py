@@ -47,12 +47,13 @@ def normal_scores(x: Any, *, truncate: bool = False) -> Any:
 
 def doubled_ranks(values: np.ndarray) -> np.ndarray:
     """Return twice the average ranks. Importing scipy.stats for this would double the start-up time."""
-    ranks = np.empty(values.shape[::-1], np.int64)
-    for column, out in zip(values.T, ranks, strict=True):
-        order = np.argsort(column)
-        ordered = column[order]
-        starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))  # of ties
-        out[order] = np.repeat(starts[:-1] + starts[1:] + 1, np.diff(starts))
+    columns = np.ascontiguousarray(values.T)
+    order, ranks = np.argsort(columns), np.empty(columns.shape, np.int64)
+    ordered, starts = np.take_along_axis(columns, order, 1), np.ones(columns.shape, bool)  # of ties
+    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=starts[:, 1:])
+    lengths = np.diff(first := np.flatnonzero(starts), append=starts.size)
+    doubled = np.repeat(2 * (first % len(values)) + lengths + 1, lengths)
+    np.put_along_axis(ranks, order, doubled.reshape(columns.shape), 1)
     return ranks.T
 
 

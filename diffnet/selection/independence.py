@@ -5,8 +5,6 @@ its row of the gradient. Shuffled labels have equal variances, and cannot show t
 within each group does: it keeps both variances, and leaves the column no links.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy import sparse
 
@@ -20,10 +18,13 @@ from ..samples.scaling import within_groups
 from .study import Study
 
 WORK = 5e9  # multiplications spent on shuffles beyond the fewest that the level needs
-SHUFFLE_COST = 500  # of moving one value, in multiplications
+SHUFFLE_COST = 300  # of moving one value, in multiplications
 OVERHEAD = 5e7  # of setting one shuffle up, likewise
 BATCH = 10  # shuffles in one task
 CLOSE = 1.08  # the search ends within this factor of the λ sought, and above it
+
+Rounded = tuple[np.ndarray, float]
+Shared = tuple[np.ndarray, Rounded, Donors, float]  # the suspects' factor, the others', donors and ridge
 
 
 def quiet_lambda(
@@ -41,10 +42,15 @@ def quiet_lambda(
     """
     n, p = study.values.shape
     count = int(min(max(WORK / (len(suspects) * n * (p + SHUFFLE_COST) + OVERHEAD), 0.5 / level - 1), most))
-    order = np.concatenate([suspects, np.setdiff1d(np.arange(p), suspects)])
     sizes = np.where(study.second, study.second.sum(), (~study.second).sum())
-    factors = within_groups(study.values[:, order], study.second) / np.sqrt(sizes)[:, None]
-    shared = np.ascontiguousarray(factors.T), len(suspects), Donors(study.donors, study.second), study.ridge
+    factors = within_groups(study.values, study.second).T / np.sqrt(sizes)
+    others = np.delete(factors, suspects, axis=0)[:, np.argsort(study.second, kind="stable")]
+    shared = (
+        np.ascontiguousarray(factors[suspects]),
+        _rounded(others),
+        Donors(study.donors, study.second),
+        study.ridge,
+    )
     batches = np.array_split(rng.integers(2**63, size=count), -(-count // BATCH))
     too_low, enough, step = 0.0, np.inf, CLOSE
     while enough > CLOSE * too_low:  # a larger λ shrinks the diagonal, and with it the noise
@@ -58,35 +64,37 @@ def quiet_lambda(
     return enough
 
 
-def _noise(
-    shared: tuple[np.ndarray, int, Donors, float], task: tuple[np.ndarray, float, bool]
-) -> list[float]:
+def _noise(shared: Shared, task: tuple[np.ndarray, float, bool]) -> list[float]:
     """For each seed, return the largest gradient in the suspects' rows, once their diagonal is fitted."""
-    (factors, count, donors, ridge), (seeds, lam, shrinks) = shared, task
-    p, groups = len(factors), (~donors.second, donors.second)
-    first, second = (np.sum(factors[:count, rows] ** 2, axis=1) + ridge for rows in groups)
+    (suspects, others, donors, ridge), (seeds, lam, shrinks) = shared, task
+    groups = ~donors.second, donors.second
+    first, second = (np.sum(suspects[:, rows] ** 2, axis=1) + ridge for rows in groups)
     excess = np.maximum(np.abs(first - second) - lam, 0)
-    diagonal = (np.sign(first - second) * excess if shrinks else (first - second) * (excess > 0)) / (
-        first * second
-    )
-    delta = sparse.diags_array(np.pad(diagonal, (0, p - count)), format="csr")
+    gap = np.sign(first - second) * excess if shrinks else (first - second) * (excess > 0)
+    delta = sparse.diags_array(gap / (first * second), format="csr")
     delta.eliminate_zeros()
 
     def largest(seed: int) -> float:
-        shuffled = donors.unlinked(factors[:count], np.random.default_rng(seed))
-        tables = (np.vstack([shuffled[:, rows], factors[count:, rows]]) for rows in groups)
-        one, other = (Covariance(factor=np.ascontiguousarray(table), ridge=ridge) for table in tables)
-        gradient = FactoredGradient(Loss(one, other, symmetric=True), delta)
-        unit = np.abs(gradient.left).max()  # keeps float32 in range
-        left = (gradient.left / unit).astype(np.float32)
-        return max(map(partial(_band_maximum, gradient, left), bands(count, BAND))) * unit
+        shuffled = donors.unlinked(suspects, np.random.default_rng(seed))
+        one, other = (Covariance(factor=shuffled.compress(rows, axis=1), ridge=ridge) for rows in groups)
+        gradient, found = FactoredGradient(Loss(one, other, symmetric=True), delta), 0.0
+        left = _rounded(gradient.left)
+        for band in bands(len(suspects), BAND):
+            right, unit = _rounded(gradient.right(band))
+            among = right @ left[0][band.start :].T
+            np.fill_diagonal(among, 0)
+            beyond = right[:, : suspects.shape[1]] @ others[0].T
+            found = max(found, unit * left[1] * _peak(among), unit * others[1] * _peak(beyond))
+        return found
 
     return in_parallel(largest, seeds.tolist())
 
 
-def _band_maximum(gradient: FactoredGradient, left: np.ndarray, band: slice) -> float:
-    right = gradient.right(band)
-    unit = np.abs(right).max() or 1.0
-    block = (right / unit).astype(np.float32) @ left[band.start :].T
-    np.fill_diagonal(block, 0)
-    return float(max(block.max(), -block.min())) * unit
+def _rounded(factor: np.ndarray) -> Rounded:
+    """Return a factor in float32, and what it was divided by to stay in range."""
+    unit = _peak(factor) or 1.0
+    return np.multiply(factor, 1 / unit, out=np.empty(factor.shape, np.float32)), unit
+
+
+def _peak(array: np.ndarray) -> float:
+    return float(max(array.max(initial=0), -array.min(initial=0)))

@@ -5,24 +5,28 @@ blocks, that in turn is a sum of the blocks' scatters, which are multiplied out 
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import bands, in_parallel, kernel
+from .._runtime import in_parallel, kernel
 
-TILE, BLOCK_TILE = 256, 64  # features on a side: a tile's arrays, one or one a block, stay in cache
+TILE = 256  # features on a side: a tile's arrays stay in the processor's cache
+STRIP = 4  # rows of a tile whose scatters, under every labelling at once, do so too
 SINGLE_PRECISION = 8192  # samples up to which float32 resolves the statistic, which shrinks as they grow
 ROUNDINGS = 1024  # that a sum suffers at most, as BLAS adds it up in runs of a few hundred terms
 CONSTANT = 1e-5  # of a column's scatter: a group with less of it has no correlations that float32 can give
 
 
-class Margins(NamedTuple):
-    """For each labelling and feature: the smaller group's sum, and what scales either group's scatter."""
+class Side(NamedTuple):
+    """The features along one side of a tile. `means` and `scales` are by kind, labelling and feature."""
 
-    sums: np.ndarray
-    inside: np.ndarray
-    outside: np.ndarray
+    values: np.ndarray
+    means: np.ndarray  # the smaller group's; minus the other's; and the smaller group's sums
+    scales: np.ndarray  # what turns each group's scatter into its covariance or correlation
+    damping: np.ndarray
+    start: int
 
 
 @dataclass(frozen=True)
@@ -57,117 +61,114 @@ class Scatters:
         # Of equal groups the one with the first sample is taken, so that mirrored labels round alike.
         n, counts = len(self.values), labellings.sum(axis=1)
         smaller = labellings ^ np.where(2 * counts == n, ~labellings[:, 0], 2 * counts > n)[:, None]
-        values, members = self.values[:, : features.stop], np.nonzero(smaller)[1].reshape(len(smaller), -1)
-        width = TILE if self.blocks is None else BLOCK_TILE
-        late = [
-            slice(features.start + b.start, features.start + b.stop)
-            for b in bands(features.stop - features.start, width)
-        ]
-        tiles = [*bands(features.start, width), *late] if features.start else late
-        sides = in_parallel(lambda tile: self._side(values[:, tile], smaller, tile), tiles)
-        choice = None if self.blocks is None else smaller[:, self.blocks[:, 0]].astype(values.dtype)
+        members = np.nonzero(smaller)[1].reshape(len(smaller), -1).copy()
+        choice = None if self.blocks is None else smaller[:, self.blocks[:, 0]].astype(self.values.dtype, "C")
+        tiles = [slice(start, min(start + TILE, features.stop)) for start in range(0, features.stop, TILE)]
+        late = in_parallel(partial(self._side, smaller), tiles[features.start // TILE :])
+        known = np.zeros((len(smaller), 2), self.values.dtype)
 
-        def scan(pair: tuple[int, int]) -> np.ndarray:
-            down, across = sides[pair[0]], sides[pair[1]]
-            if choice is None:
-                return _by_samples(down, across, members, pair[0] == pair[1])
-            return _by_blocks(down, across, self.blocks, choice, members.shape[1], pair[0] == pair[1])
+        def scan(tile: slice) -> np.ndarray:
+            across, best = self._side(smaller, tile), known.copy()
+            for down in (side for side in late if side.start >= tile.start):
+                if choice is None:
+                    _by_samples(down, across, members, best)
+                else:
+                    _by_blocks(down, across, self.blocks, choice, best)
+            known[:] = best  # only a head start for later tiles, so a lost update does no harm
+            return best
 
-        pairs = [(a, b) for a in range(len(tiles) - len(late), len(tiles)) for b in range(a + 1)]
-        return np.max(in_parallel(scan, pairs), axis=0) * self.unit
+        return np.max(in_parallel(scan, tiles), axis=0).astype(float) * self.unit
 
-    def _side(self, values: np.ndarray, smaller: np.ndarray, tile: slice) -> "Side":
-        precise, choice = values.astype(float), smaller.astype(float)
-        n_in = choice[0].sum()
-        sums, sizes = choice @ precise, np.array([n_in, len(values) - n_in])[:, None, None]
-        scatters = sizes + 0 * sums
+    def _side(self, smaller: np.ndarray, tile: slice) -> Side:
+        values, choice = np.ascontiguousarray(self.values[:, tile]), smaller.astype(float)
+        precise, count = values.astype(float), choice[0].sum()
+        sums, sizes = choice @ precise, np.array([count, len(values) - count])[:, None, None]
+        scales = np.broadcast_to(sizes**-0.5, (2, *sums.shape))
         if self.correlations:
             squares, total = choice @ precise**2, np.sum(precise**2, axis=0)
             scatters = np.array([squares, total - squares]) - sums**2 / sizes
-            scatters[:, (scatters <= CONSTANT * total).any(axis=0)] = np.inf  # left out, as in a fit
-        margins = Margins(*(array.astype(values.dtype) for array in (sums, *scatters**-0.5)))
-        return Side(np.ascontiguousarray(values), margins, self.damping[tile])
-
-
-class Side(NamedTuple):
-    """The features along one side of a tile."""
-
-    values: np.ndarray
-    margins: Margins
-    damping: np.ndarray
+            # A column that is constant in either group is left out, as in a fit.
+            scales = 1 / np.sqrt(np.where((scatters > CONSTANT * total).all(axis=0), scatters, np.inf))
+        means = np.array([*(sums / sizes), sums], values.dtype)
+        return Side(values, means, scales.astype(values.dtype, "C"), self.damping[tile], tile.start)
 
 
 @kernel
-def _by_samples(down: Side, across: Side, members: np.ndarray, on_diagonal: bool) -> np.ndarray:
+def _by_samples(down: Side, across: Side, members: np.ndarray, best: np.ndarray) -> None:
+    """Raise `best` to a tile's maxima, given each labelling's smaller group."""
     total, count = down.values.T @ across.values, members.shape[1]
-    left, right = down.values[:count].copy(), across.values[:count].copy()
-    scatter, found = np.empty_like(total), np.empty((len(members), 2))
+    left, right, scatter = down.values[:count].copy(), across.values[:count].copy(), np.empty_like(total)
     for k in range(len(members)):
         _gather(down.values, members[k], left)
         _gather(across.values, members[k], right)
         np.dot(left.T, right, scatter)
-        found[k, 0], found[k, 1] = _largest(scatter, total, down, across, k, count, on_diagonal)
-    return found
+        _raise(best, scatter.reshape(1, *total.shape), total, down, across, k, 0)
 
 
 @kernel
-def _by_blocks(
-    down: Side, across: Side, blocks: np.ndarray, choice: np.ndarray, count: int, on_diagonal: bool
-) -> np.ndarray:
-    total, size = down.values.T @ across.values, blocks.shape[1]
-    left, right = down.values[:size].copy(), across.values[:size].copy()
-    parts, found = np.empty((len(blocks), total.size), total.dtype), np.empty((len(choice), 2))
-    for block in range(len(blocks)):
-        _gather(down.values, blocks[block], left)
-        _gather(across.values, blocks[block], right)
-        np.dot(left.T, right, parts[block].reshape(total.shape))
-    scatters = choice @ parts
-    for k in range(len(choice)):
-        scatter = scatters[k].reshape(total.shape)
-        found[k, 0], found[k, 1] = _largest(scatter, total, down, across, k, count, on_diagonal)
-    return found
+def _by_blocks(down: Side, across: Side, blocks: np.ndarray, choice: np.ndarray, best: np.ndarray) -> None:
+    """Do the same, given the blocks that each labelling's smaller group consists of."""
+    total = down.values.T @ across.values
+    height, width = total.shape
+    parts = np.zeros((len(blocks), STRIP * width), total.dtype)
+    scatters = np.empty((len(choice), STRIP * width), total.dtype)
+    for start in range(0, height, STRIP):
+        for block in range(len(blocks)):
+            for i in range(min(STRIP, height - start)):
+                part = parts[block, i * width : (i + 1) * width]
+                for j in range(width):
+                    part[j] = 0
+                for sample in blocks[block]:
+                    own, others = down.values[sample, start + i], across.values[sample]
+                    for j in range(width if sample >= 0 else 0):
+                        part[j] += own * others[j]
+        np.dot(choice, parts, scatters)
+        _raise(best, scatters.reshape(len(choice), STRIP, width), total, down, across, 0, start)
 
 
 @kernel
 def _gather(values: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     for a in range(len(rows)):
-        source, target, real = values[rows[a]], out[a], rows[a] >= 0
-        for b in range(len(target)):
-            target[b] = source[b] * real
+        for b in range(out.shape[1]):
+            out[a, b] = values[rows[a], b]
 
 
 @kernel
-def _largest(
-    scatter: np.ndarray, total: np.ndarray, down: Side, across: Side, k: int, count: int, on_diagonal: bool
-) -> tuple[float, float]:
-    """Return a tile's two maxima for labelling k, whose smaller group has `count` samples.
+def _raise(
+    best: np.ndarray,
+    scatters: np.ndarray,
+    total: np.ndarray,
+    down: Side,
+    across: Side,
+    first: int,
+    start: int,
+) -> None:
+    """Raise `best`, for the labellings from `first` on, with their scatters in the rows from `start` on.
 
-    With its sums s, its centred scatter is scatter - s·sᵀ/count. The other group's is total - scatter -
-    s·sᵀ/(n - count).
+    With m the smaller group's means and s its sums, its centred scatter is scatter - m·sᵀ. The samples are
+    centred, so the other group's is total - scatter - m'·sᵀ, where m' is minus that group's means.
     """
-    (sums, inside, outside), damping = down.margins, across.damping
-    others, ins, outs = across.margins.sums[k], across.margins.inside[k], across.margins.outside[k]
-    peaks = np.zeros((3, len(others)), total.dtype)
-    plain, damped, kept = peaks[0], peaks[1], peaks[2]
-    kept[:] = damping
-    for i in range(len(scatter)):
-        own, both, scale_in, scale_out, factor = (
-            scatter[i],
-            total[i],
-            inside[k, i],
-            outside[k, i],
-            down.damping[i],
-        )
-        mean_in = total.dtype.type(sums[k, i] / count)
-        mean_out = total.dtype.type(sums[k, i] / (len(down.values) - count))
-        if on_diagonal:
-            kept[i] = 0
-        for j in range(len(others)):
-            first = (own[j] - mean_in * others[j]) * scale_in * ins[j]
-            size = abs(first - (both[j] - own[j] - mean_out * others[j]) * scale_out * outs[j])
-            plain[j] = size if size > plain[j] else plain[j]
-            size *= factor * kept[j]
-            damped[j] = size if size > damped[j] else damped[j]
-        if on_diagonal:
-            kept[i] = damping[i]
-    return plain.max(), damped.max()
+    (_, means, scales, row_damping, top), (_, _, others, damping, left) = down, across
+    sums, width = across.means, scatters.shape[2]
+    sizes = np.empty(width, total.dtype)
+    for k in range(first, first + len(scatters)):
+        plain, damped = best[k, 0], best[k, 1]
+        for i in range(start, min(start + scatters.shape[1], len(total))):
+            mean_in, mean_out, scale_in, scale_out = (
+                means[0, k, i],
+                means[1, k, i],
+                scales[0, k, i],
+                scales[1, k, i],
+            )
+            factor, hits = row_damping[i], np.int32(0)
+            for j in range(width):  # a count vectorises, and usually spares the loop below
+                own = scatters[k - first, i - start, j]
+                inside = (own - mean_in * sums[2, k, j]) * scale_in * others[0, k, j]
+                outside = (total[i, j] - own - mean_out * sums[2, k, j]) * scale_out * others[1, k, j]
+                size = sizes[j] = abs(inside - outside)
+                hits |= (size > plain) | (size * factor * damping[j] > damped)
+            for j in range(width if hits else 0):
+                plain = max(plain, sizes[j])
+                if top + i != left + j:
+                    damped = max(damped, sizes[j] * factor * damping[j])
+        best[k, 0], best[k, 1] = plain, damped

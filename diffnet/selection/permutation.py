@@ -12,14 +12,14 @@ from ..samples.resampling import Donors
 from ..samples.runner import Runner
 from ..samples.scaling import exchangeable
 from ..screening.screen import Screen
-from .maxima import Scatters
+from .maxima import TILE, Scatters
 from .study import Study
 
 BATCH = 200  # labellings in one task, which share the total scatter
 REBUILT_BATCH = 10  # the same where each builds its own matrices
-TASK_WORK = 2e10  # multiplications in one task: under a second, so that the bar moves
+TASK_WORK = 5e10  # multiplications in one task: about a second, so that the bar moves
 TIE = 1e-5  # as a share of the statistic: what rounding may leave between two that are equal
-BLOCKED_FEATURES = 4000  # with fewer, shuffling single samples takes a few seconds at most
+BLOCKED_FEATURES = 1000  # with fewer, shuffling single samples takes under a second
 LEAST_BLOCKS, LARGEST_BLOCK = 48, 8  # fewer or larger blocks would carry a true difference into the shuffles
 
 
@@ -95,7 +95,8 @@ def _shared_maxima(scatters: Scatters, labellings: np.ndarray, runner: Runner) -
     (n, p), batches = scatters.values.shape, bands(len(labellings), BATCH)
     terms = n / 2 if scatters.blocks is None else len(scatters.blocks)
     parts = int(np.ceil(batches[0].stop * terms * p**2 / 2 / TASK_WORK))
-    ends = np.unique(np.round(p * np.sqrt(np.linspace(0, 1, parts + 1))).astype(int))  # equal areas
+    ends = np.ceil(p * np.sqrt(np.linspace(0, 1, parts + 1)) / TILE).astype(int) * TILE  # equal areas
+    ends = np.unique(ends.clip(max=p))
     features = [slice(*pair) for pair in pairwise(ends.tolist())]
     tasks = [(labellings[batch], rows) for batch, rows in product(batches, features)]
     found = list(runner.stream("permutations", _some_maxima, scatters, tasks))

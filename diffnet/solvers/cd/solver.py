@@ -20,6 +20,7 @@ OVERSHOOT, OVERSHOOT_EDGES = (
     100,
 )  # edges come and go within one λ, so the cap gets some slack
 LEAST_GROWTH = 100  # entries admitted in one round, however small the support: each round costs a screening
+CROWDED = 3  # times the support and one round: the idle entries then cost more than starting afresh
 FINAL_TOLERANCE = 1e-9  # on a fixed set, where the extra digits cost one Newton step
 
 
@@ -48,6 +49,7 @@ class CoordinateDescent(Solver):
         level = lam * min(max((lam / self.last_lam) ** 2, STRONG_RULE[0]), STRONG_RULE[1])
         self.last_lam = lam
         with serial_blas():
+            self._prune()
             while True:
                 self._admit()
                 if anchor is not None:
@@ -94,6 +96,12 @@ class CoordinateDescent(Solver):
         if found.floor > lam:  # the list is cut short
             excess = max(excess, (found.floor - lam) * penalty.largest_weight)
         return found, float(excess / lam)
+
+    def _prune(self) -> None:
+        """Make the idle entries apply again if they far outnumber the support, as with collinear features."""
+        support = np.count_nonzero(self.active.masses)
+        if self.candidates is not None and len(self.active.rows) > CROWDED * (support + LEAST_GROWTH):
+            self.candidates = Pulls.join([self.candidates, self.active.release_idle()], 0.0)
 
     def _admit(self) -> None:
         candidates, self.candidates = self.candidates, None
