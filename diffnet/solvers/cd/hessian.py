@@ -1,7 +1,7 @@
 """A working set's Hessian: stored while the set is small, and applied through the factors beyond that.
 
 Both kinds multiply (`times`) and solve on a support (`solve`). `direct` says that solves are cheap
-enough to repeat for single changes of sign.
+enough to repeat for single changes of sign. `bargain` is how many products cost as much as one sweep.
 """
 
 from typing import Any
@@ -19,6 +19,8 @@ BAND = 128  # new rows of the Hessian in one task
 THREADED_ENTRIES = 1000  # with fewer, waking a thread costs more than filling the rows
 NEWTON_READS = 15  # how often a Newton step reads the Hessian or its factor; a sweep does so once
 FACTOR_SPEED = 16  # BLAS does this many of a factorisation's cubed operations while a sweep reads one value
+# A product through the factors, in reads of the stored Hessian: its multiplications, entries and set-up.
+PRODUCT_SPEED, ENTRY_READS, SET_UP = 2.5, 1.5, 600_000
 CG_TOLERANCE = 1e-3  # the signs may still change, so a closer solve would be wasted
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -27,7 +29,7 @@ Pair = tuple[np.ndarray, np.ndarray]
 class ExplicitHessian:
     """Coordinate descent and Cholesky solves."""
 
-    direct = True
+    direct, bargain = True, 1.0
 
     def __init__(self, loss: Loss):
         self.loss, self.factor = loss, Cholesky()
@@ -40,7 +42,12 @@ class ExplicitHessian:
             filled, self.packed = self.packed[: ends[known]], np.empty(3 * ends[-1])
             self.packed[: len(filled)] = filled
         self._fill_from(known, rows, columns)
-        self.diagonal = self.packed[ends[1:] - 1]
+        self.diagonal, self.entries = self.packed[ends[1:] - 1], (rows, columns)
+        first, second = self.loss.first, self.loss.second
+        if first.wide and second.wide:
+            n1, n2, used = first.factor.shape[1], second.factor.shape[1], min(len(rows), first.size)
+            reads = used * n1 * n2 / PRODUCT_SPEED + len(rows) * (n1 + n2) * ENTRY_READS + SET_UP
+            self.bargain = max(ends[-1] / reads, 1)
 
     def _fill_from(self, start: int, rows: np.ndarray, columns: np.ndarray) -> None:
         loss = self.loss
@@ -61,6 +68,8 @@ class ExplicitHessian:
 
     def times(self, vector: np.ndarray) -> np.ndarray:
         """Return H @ vector."""
+        if self.bargain > 1:
+            return _through_factors(self.loss, *self.entries, vector)
         return _times(self.packed, vector)
 
     def sweeps(
@@ -79,7 +88,7 @@ class ExplicitHessian:
 class ImplicitHessian:
     """Products in O(pn²) with no storage, and conjugate gradients scaled by the diagonal."""
 
-    direct = False
+    direct, bargain = False, 1.0
 
     def __init__(self, loss: Loss, rows: np.ndarray, columns: np.ndarray):
         self.loss, self.rows, self.columns = loss, rows, columns
@@ -88,9 +97,7 @@ class ImplicitHessian:
 
     def times(self, vector: np.ndarray) -> np.ndarray:
         """Return H @ vector."""
-        delta = assemble(self.loss, self.rows, self.columns, vector)
-        product = FactoredGradient(self.loss, delta, linear=False).entries(self.rows, self.columns)
-        return product + self.loss.first.ridge**2 * entry_values(self.loss, self.rows, self.columns, vector)
+        return _through_factors(self.loss, self.rows, self.columns, vector)
 
     def solve(self, support: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
         """Solve H z = target on the support, roughly, with at most `effort` products."""
@@ -101,6 +108,11 @@ class ImplicitHessian:
             (size, size), lambda z: scale * self.times(scale * z) + DAMPING * z, dtype=float
         )
         return scale * cg(system, scale * target, rtol=CG_TOLERANCE, maxiter=effort)[0]
+
+
+def _through_factors(loss: Loss, rows: np.ndarray, columns: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    gradient = FactoredGradient(loss, assemble(loss, rows, columns, vector), linear=False)
+    return gradient.entries(rows, columns) + loss.first.ridge**2 * entry_values(loss, rows, columns, vector)
 
 
 @kernel

@@ -38,7 +38,13 @@ def minimise(active: WorkingSet, thresholds: np.ndarray, tol: float, most: int) 
         if isinstance(hessian, ExplicitHessian) and not stuck:
             steps += hessian.sweeps(masses, slope, thresholds, tol, most - steps)
         else:
-            steps += _accelerate(active, slope, thresholds, tol, min(effort, most - steps))
+            steps += _accelerate(
+                active,
+                slope,
+                thresholds,
+                tol,
+                min(max(effort, int(FIRST_EFFORT * 2 * hessian.bargain)), most - steps),
+            )
         if residual(masses, slope, thresholds) <= tol or steps >= most:
             break
         if stuck:

@@ -8,6 +8,7 @@ from ...model.problem import Problem
 from ...screening.pulls import Pulls
 from ...screening.screen import Screen
 from ..base import Settings, Solution, Solver, TooManyEdgesError, count_edges
+from .critical import CriticalLambda
 from .lasso import minimise
 from .working_set import WorkingSet, residual
 
@@ -20,6 +21,8 @@ OVERSHOOT, OVERSHOOT_EDGES = (
     100,
 )  # edges come and go within one λ, so the cap gets some slack
 LEAST_GROWTH = 100  # entries admitted in one round, however small the support: each round costs a screening
+LARGE_SUPPORT = 300  # a smaller one finds its own certificate in moments, and a sparse one
+NEARLY_FULL = 0.4  # of the rank n1·n2, which the support reaches at the critical λ
 CROWDED = 3  # times the support and one round: the idle entries then cost more than starting afresh
 FINAL_TOLERANCE = 1e-9  # on a fixed set, where the extra digits cost one Newton step
 
@@ -50,7 +53,9 @@ class CoordinateDescent(Solver):
         self.last_lam = lam
         with serial_blas():
             self._prune()
+            looked = False
             while True:
+                looked = looked or self._look_for_ray(lam)
                 self._admit()
                 if anchor is not None:
                     active.include(*anchor.nonzero())
@@ -96,6 +101,21 @@ class CoordinateDescent(Solver):
         if found.floor > lam:  # the list is cut short
             excess = max(excess, (found.floor - lam) * penalty.largest_weight)
         return found, float(excess / lam)
+
+    @cached
+    def _critical(self) -> CriticalLambda:
+        return CriticalLambda(self.problem.loss)
+
+    def _look_for_ray(self, lam: float) -> bool:
+        """Try, for about one factorisation's time, to prove that there is no minimum. Say if it tried."""
+        loss, support = self.problem.loss, int(np.count_nonzero(self.active.masses))
+        if support < LARGE_SUPPORT or not (loss.stored and (loss.first.wide or loss.second.wide)):
+            return False
+        n1, n2 = loss.first.factor.shape[1], loss.second.factor.shape[1]
+        if support < NEARLY_FULL * n1 * n2 or loss.first.ridge or self.problem.penalty.weights is not None:
+            return False
+        self._critical.check(lam, support**3 / (loss.size**2 * (n1 + n2)))
+        return True
 
     def _prune(self) -> None:
         """Make the idle entries apply again if they far outnumber the support, as with collinear features."""
