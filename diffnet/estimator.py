@@ -1,6 +1,7 @@
 """From samples and their labels to one network."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _checks, network
 from ._runtime import printable, serial_blas
+from ._runtime.progress import progress_bar
 from .inference.comparison import Comparison
 from .model.penalty import PENALTIES
 from .model.products import row_products
@@ -85,7 +87,7 @@ class DifferentialNetwork(BaseEstimator):
     n_jobs : int, optional
         joblib workers for the resampling.
     progress : bool or "auto"
-        Whether resampling shows a bar; "auto" shows it after two seconds.
+        Whether to show the progress of the path and of the resampling; "auto" does so after two seconds.
     edge_tests : bool
         Whether to add each edge's `pvalue` and `qvalue`: those of `compare` with ``measure="precision"``,
         corrected over all pairs. With a rank-based covariance they come from normal scores.
@@ -196,8 +198,6 @@ class DifferentialNetwork(BaseEstimator):
             tests = Comparison(
                 samples, EDGE_FDR, "precision", "nonparanormal" if ranks else "empirical", self.progress
             )
-        study, scale = Study.of(samples, self.covariance, self.loss == "symmetric", self.penalty, self.ridge)
-
         settings = checked_settings(Settings.tol, self.max_iter, self.max_edges)
         if self.max_edges == "auto" and self.lam is None and self.n_edges is None:
             # Covariances support at most n1·n2 entries, and long before that the edges are noise.
@@ -205,7 +205,11 @@ class DifferentialNetwork(BaseEstimator):
             settings = replace(settings, max_edges=most)
         seed = self.random_state
         rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
-        with serial_blas():
+        with serial_blas(), progress_bar(self.progress, "fit", None, " rounds") as bar:
+            study, scale = Study.of(
+                samples, self.covariance, self.loss == "symmetric", self.penalty, self.ridge
+            )
+            settings = replace(settings, watch=partial(_show, bar))
             selector = Selector(study, settings, rng, Runner(self.n_jobs, self.progress))
             choice = self._choose(selector)
             lam = float(selector.tracer.lambdas[choice.index])
@@ -323,6 +327,11 @@ class DifferentialNetwork(BaseEstimator):
         tags.target_tags.required = tags.input_tags.sparse = True
         tags.classifier_tags = ClassifierTags(multi_class=False)  # y has two labels
         return tags
+
+
+def _show(bar: Any, lam: float, nonzeros: int) -> None:
+    bar.set_postfix_str(f"lambda {lam:.4g}, {nonzeros:,} entries", refresh=False)
+    bar.update()
 
 
 def _edge_table(

@@ -1,4 +1,6 @@
 import pickle
+import sys
+import threading
 import tracemalloc
 
 import networkx as nx
@@ -14,7 +16,9 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import diffnet
 from diffnet import DifferentialNetwork
+from diffnet._runtime import progress
 from diffnet.selection.study import COVARIANCES
+from diffnet.solvers.cd import lasso
 
 X1, X2, _ = diffnet.simulate("sparse", 8)
 X = pd.DataFrame(np.vstack([X1, X2]), columns=["$a<", "=b", *"cdefgh"])
@@ -222,3 +226,19 @@ def test_the_default_fit_forms_no_square_array():
 def test_bad_input_is_refused_with_its_cause(options, arguments, message):
     with pytest.raises(ValueError, match=message):
         DifferentialNetwork(**options).fit(**{"X": X, "y": Y, **arguments})
+
+
+def test_a_long_fit_shows_progress_within_one_lambda(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "PATIENCE", 0.05)
+    monkeypatch.setattr(progress, "TICK", 0.02)
+    shown, residual = threading.Event(), lasso.residual
+    monkeypatch.setattr(sys.stderr, "write", lambda text: "entries" in text and shown.set())
+
+    def stall(*arguments):
+        if len(arguments[0]) and arguments[0].any():  # in the middle of the first λ that has an entry
+            assert shown.wait(60)
+        return residual(*arguments)
+
+    monkeypatch.setattr(lasso, "residual", stall)
+    DifferentialNetwork(0.2).fit(X, Y)
+    assert shown.is_set()

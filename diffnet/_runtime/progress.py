@@ -1,13 +1,34 @@
 """The one kind of progress bar."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 PATIENCE = 2  # seconds before an automatic bar appears, so that quick calls stay silent
+TICK = 1  # seconds between redrawings, so that the clock runs during a long step
 
 
-def progress_bar(progress: bool | str, title: str, total: int | None, unit: str) -> Any:
-    """Return a tqdm bar that shows at once (True), after a while ("auto") or never (False)."""
+@contextmanager
+def progress_bar(progress: bool | str, title: str, total: int | None, unit: str) -> Iterator[Any]:
+    """Yield a tqdm bar that shows at once (True), after a while ("auto") or never (False)."""
     from tqdm.auto import tqdm  # slow to import
 
-    delay = PATIENCE if progress == "auto" else 0
-    return tqdm(desc=title, total=total, unit=unit, leave=False, disable=not progress, delay=delay)
+    delay, done = PATIENCE if progress == "auto" else 0, threading.Event()
+    options = {"leave": False, "disable": not progress, "delay": delay, "miniters": 0, "smoothing": 0}
+    with tqdm(desc=title, total=total, unit=unit, **options) as bar:
+
+        def tick() -> None:
+            while not done.wait(TICK):
+                bar.update(0)
+
+        clock = threading.Thread(target=tick, daemon=True)
+        if progress:
+            with suppress(RuntimeError):  # no thread can start once the main one has ended
+                clock.start()
+        try:
+            yield bar
+        finally:
+            done.set()
+            if clock.is_alive():
+                clock.join()

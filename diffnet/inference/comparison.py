@@ -102,10 +102,13 @@ class Comparison:
         self.groups, self.fdr, self.measure, self.covariance = samples.labels, fdr, measure, covariance
         self._names = pd.Index(samples.names or [f"x{k}" for k in range(samples.values.shape[1])])
         self._progress = progress
-        with serial_blas():
+        # Each stage has a bar of its own. This one shows when several are long only together.
+        with serial_blas(), progress_bar(progress, "compare", None, " stages") as bar:
             prepared = prepare(samples, measure == "precision", covariance == "nonparanormal", progress)
-        self._test, self._tested = prepared.test, self._names[prepared.columns]
-        self.n_pairs = count_pairs(self._test.size)
+            self._test, self._tested = prepared.test, self._names[prepared.columns]
+            self.n_pairs = count_pairs(self._test.size)
+            bar.update()
+            self._ranking = self._rank(EXPECTED)
         self.stand_ins = {
             self._names[column]: " + ".join(self._names[kept]) for column, kept in prepared.stand_ins.items()
         }
@@ -115,7 +118,6 @@ class Comparison:
                 "so even the largest possible change would not be found by itself. Test fewer features.",
                 DataWarning,
             )
-        self._ranking = self._rank(EXPECTED)
 
     def _rank(self, depth: int) -> Ranking:
         with serial_blas(), progress_bar(self._progress, "tests", self.n_pairs, "pair") as bar:

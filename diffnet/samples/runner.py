@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from joblib import Parallel, delayed, parallel
-from tqdm.auto import tqdm
 
 from .._runtime import serial_blas
+from .._runtime.progress import progress_bar
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,10 @@ class Runner:
         streams = parallel.get_active_backend()[0].supports_return_generator
         jobs = Parallel(self.n_jobs, return_as="generator" if streams else "list")
         parcel = _Parcel(shared)
-        results = jobs(delayed(_serially)(work, parcel, task) for task in tasks)
-        delay = 2 if self.progress == "auto" else 0
-        return iter(tqdm(results, title, len(tasks), leave=False, disable=not self.progress, delay=delay))
+        with progress_bar(self.progress, title, len(tasks), "task") as bar:
+            for result in jobs(delayed(_serially)(work, parcel, task) for task in tasks):
+                bar.update()
+                yield result
 
 
 @dataclass

@@ -22,6 +22,7 @@ NO_DIFFERENCE = 1e-13  # of the largest variance: what rounding leaves between t
 NEARLY = 0.999  # a float32 bound is rarely further than this above its pull
 DRIFT_PRODUCTS = 16  # bounding the drift costs about this many products with M, for each feature
 POOL_DEPTH = 0.5  # a pass keeps the pulls above this share of the level, to serve the next values of λ
+POOL_SLACK = 0.95  # if they were too many, the next starts just under where this one ended
 POOL_PER_FEATURE, POOL_PER_NONZERO = 50, 4  # its size: linear in p, with room for the support's neighbours
 MOST_HOT = 0.4  # with a larger share of hot features, their block costs about as much as a pass
 SINGLE_ENTRY_COST = 200  # an entry evaluated alone in float64 costs as much as this many in a tile
@@ -44,6 +45,7 @@ class Screen:
         self.stored = StoredScreen(loss, penalty) if loss.stored else None
         self.reference: sparse.csr_array | None = None  # the Δ of the last pass, whose findings are `pool`
         self.pool: Pulls
+        self.depth = POOL_DEPTH
 
     def lambda_max(self, start: sparse.csr_array | None = None) -> float:
         """Return the smallest λ at which no penalised entry leaves zero; `start` fits the other entries."""
@@ -73,7 +75,10 @@ class Screen:
         if self.loss.stacked.size > DRIFT_PRODUCTS * gradient.cost:  # a pass takes O(pn) for each feature
             if found := self._since_last_pass(gradient, level):
                 return found
-            self._fill_pool(gradient, POOL_DEPTH * level)
+            self._fill_pool(gradient, self.depth * level)
+            self.depth = (
+                max(POOL_SLACK * min(self.pool.floor / level, 1), POOL_DEPTH) if level else POOL_DEPTH
+            )
             if found := self._since_last_pass(gradient, level):
                 return found
         return self._pass(gradient, level)

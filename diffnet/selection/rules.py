@@ -47,7 +47,8 @@ class Selector:
     """Traces the path of a study as far as a rule needs."""
 
     def __init__(self, study: Study, settings: Settings, rng: np.random.Generator, runner: Runner):
-        self.study, self.settings, self.rng, self.runner = study, settings, rng, runner
+        self.study, self.rng, self.runner = study, rng, runner
+        self.settings = replace(settings, watch=None)  # these also go to other processes
         self.tracer = Tracer(study.problem(), CoordinateDescent, settings)
         self.lambda_max = self.tracer.lambda_max()
 

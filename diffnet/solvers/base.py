@@ -20,6 +20,7 @@ class Settings:
     max_iter: int = 100_000
     max_edges: float = np.inf
     callback: Callable[[float, int, np.ndarray], object] | None = None
+    watch: Callable[[float, int], object] | None = None  # is told λ and the non-zeros, at every round
 
     def met(self, kkt: float, objective: float, previous: float) -> bool:
         """Whether an iterate passes the stop rule. NaN never does."""

@@ -6,7 +6,10 @@ import pytest
 from oracles import LOSSES
 
 import diffnet
-from diffnet.solvers.cd import working_set
+from diffnet.model.problem import Problem
+from diffnet.solvers.base import UnboundedError
+from diffnet.solvers.cd import critical, hessian, working_set
+from diffnet.solvers.cd import solver as cd
 
 
 def unbounded_path(x1, x2, *grid, **options):
@@ -86,3 +89,32 @@ def test_dantzig_says_when_the_constraint_cannot_be_met():
         path = diffnet.dantzig_path(x1, x2, [1.1 * critical, 0.99 * critical])
     assert path.converged.tolist() == [True]
     assert_proves(path.certificate, s1, s2, 0.99 * critical)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("shape", [(8, 8, 20), (9, 9, 12), (30, 6, 12)])
+def test_the_bracket_closes_on_the_linear_programme(loss, shape):
+    x1, x2 = oracles.draw(*shape)
+    s1, s2 = oracles.covariances(x1, x2)
+    truth, bracket = (
+        oracles.critical_lambda(s1, s2, loss),
+        critical.CriticalLambda(Problem.from_input(x1, x2, loss).loss),
+    )
+    bracket.check(1.01 * truth, 5000)
+    assert truth * (1 - 1e-5) < bracket.high <= 1.01 * truth
+    with pytest.raises(UnboundedError) as caught:
+        bracket.check(0.99 * truth, 5000)
+    assert_proves(caught.value.direction, s1, s2, 0.99 * truth)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_the_path_ends_there_with_the_bracket_and_products_through_the_factors(monkeypatch, loss):
+    monkeypatch.setattr(cd, "LARGE_SUPPORT", 0)
+    monkeypatch.setattr(cd, "NEARLY_FULL", 0)
+    check = critical.CriticalLambda.check  # so small a problem would get no steps
+    monkeypatch.setattr(critical.CriticalLambda, "check", lambda self, lam, most: check(self, lam, 2000))
+    for constant, value in ("SET_UP", 1), ("ENTRY_READS", 0), ("PRODUCT_SPEED", 10):
+        monkeypatch.setattr(hessian, constant, value)
+    x1, x2 = oracles.draw(14, 14, 24)
+    oracles.assert_certified(path := assert_stops_at_the_critical_lambda(x1, x2, loss), x1, x2, loss)
+    assert path.certificate.nnz == 24**2  # only the bracket's is dense

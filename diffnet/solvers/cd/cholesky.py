@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._runtime import kernel
+from ..._runtime import bands, in_parallel, kernel
 
 # Duplicate columns and p ≥ n make the Hessian singular. Raising its diagonal by this share keeps the
 # factor defined in any units, and turns each Newton step into a proximal one.
 DAMPING = 1e-11
+BLOCK = 96  # columns solved at a time
 MORE_DAMPING = 100  # its growth when a factorisation fails; each try costs a new one
 
 
@@ -36,20 +37,30 @@ class Cholesky:
             size = (3 * len(members) // 2 + 32) | 1  # odd, or a column would fall on a few cache lines
             known, self.upper = self.upper[:old, :old], np.empty((size, size))
             self.upper[:old, :old] = known
-        rows = _unpack(hessian, new, members)
-        corner, damping = rows[:, old:], DAMPING * np.diag(rows[:, old:].diagonal())
-        if old:  # the buffer's transpose is LAPACK's lower triangle with a leading dimension: no copy
-            border = lapack.dtrtrs(self.upper[:old].T, rows[:, :old].T, lower=1, lda=len(self.upper))[0]
-            self.upper[:old, old : len(members)] = border
-            corner = corner - border.T @ border
+        parts = bands(len(new), -(-len(new) // 2) if old > BLOCK and len(new) > 1 else len(new))
+        rows = np.vstack(in_parallel(lambda part: self._bordered(hessian, new[part], members), parts))
+        border, corner = rows[:, :old], rows[:, old:]
+        self.upper[:old, old : len(members)] = border.T
+        corner, damping = corner - border @ border.T, DAMPING * np.diag(corner.diagonal())
         while (factor := lapack.dpotrf(corner + damping))[1]:  # rounding outweighed the damping
             damping *= MORE_DAMPING
         self.upper[old : len(members), old : len(members)] = factor[0]
         self.members = members
 
+    def _bordered(self, hessian: np.ndarray, new: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Return H[new, members], with the old members' columns multiplied by R⁻¹.
+
+        By blocks, that is mostly matrix products, which are faster than LAPACK's solve and free the GIL.
+        """
+        rows = unpack(hessian, new, members)
+        for block in bands(len(self.members), BLOCK) if len(self.members) else ():
+            target = rows[:, block] - rows[:, : block.start] @ self.upper[: block.start, block]
+            rows[:, block] = lapack.dtrtrs(self.upper[block, block].T, target.T, lower=1, overwrite_b=1)[0].T
+        return rows
+
 
 @kernel
-def _unpack(hessian: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def unpack(hessian: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return H[rows][:, columns] from the packed lower triangle."""
     block = np.empty((len(rows), len(columns)))
     for a in range(len(rows)):

@@ -12,11 +12,13 @@ from ..._runtime import bands, in_parallel, kernel
 from ...model.factored import FactoredGradient
 from ...model.loss import Loss
 from ...model.products import row_products
-from .cholesky import DAMPING, Cholesky
+from .cholesky import DAMPING, Cholesky, unpack
 from .entries import assemble, entry_values
 
 BAND = 128  # new rows of the Hessian in one task
 THREADED_ENTRIES = 1000  # with fewer, waking a thread costs more than filling the rows
+SCATTERED_READS = 20  # reading down a column of the packed triangle is this much slower than along a row
+GROWTH, SPARE = 16, 2**24  # of its storage: a factor, and the most values by which it may exceed the need
 NEWTON_READS = 15  # how often a Newton step reads the Hessian or its factor; a sweep does so once
 FACTOR_SPEED = 16  # BLAS does this many of a factorisation's cubed operations while a sweep reads one value
 # A product through the factors, in reads of the stored Hessian: its multiplications, entries and set-up.
@@ -38,8 +40,11 @@ class ExplicitHessian:
     def extend(self, rows: np.ndarray, columns: np.ndarray) -> None:
         """Take in the entries that were appended to the working set."""
         known, ends = len(self.diagonal), np.cumsum(np.arange(len(rows) + 1))
-        if ends[-1] > len(self.packed):
-            filled, self.packed = self.packed[: ends[known]], np.empty(3 * ends[-1])
+        if ends[-1] > len(self.packed):  # pages cost nothing until they are written, and copies do
+            filled, self.packed = (
+                self.packed[: ends[known]],
+                np.empty(min(GROWTH * ends[-1], ends[-1] + SPARE)),
+            )
             self.packed[: len(filled)] = filled
         self._fill_from(known, rows, columns)
         self.diagonal, self.entries = self.packed[ends[1:] - 1], (rows, columns)
@@ -70,7 +75,16 @@ class ExplicitHessian:
         """Return H @ vector."""
         if self.bargain > 1:
             return _through_factors(self.loss, *self.entries, vector)
-        return _times(self.packed, vector)
+        if (used := np.flatnonzero(vector)).size * SCATTERED_READS < len(vector):
+            return vector[used] @ unpack(self.packed, used, np.arange(len(vector)))
+        if len(vector) <= THREADED_ENTRIES:
+            return _times(self.packed, vector, 0, len(vector))
+        middle = int(len(vector) / np.sqrt(2))  # halves the triangle
+        return np.add(
+            *in_parallel(
+                lambda ends: _times(self.packed, vector, *ends), [(middle, len(vector)), (0, middle)]
+            )
+        )
 
     def sweeps(
         self, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int
@@ -116,10 +130,10 @@ def _through_factors(loss: Loss, rows: np.ndarray, columns: np.ndarray, vector: 
 
 
 @kernel
-def _times(packed: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    """Return H @ vector. Each stored row also serves as a column."""
+def _times(packed: np.ndarray, vector: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Return the part of H @ vector that some stored rows give. Each also serves as a column."""
     product = np.zeros(len(vector))
-    for a in range(len(vector)):
+    for a in range(start, stop):
         row, value, total = packed[a * (a + 1) // 2 :], vector[a], 0.0
         for b in range(a):
             total += row[b] * vector[b]

@@ -3,6 +3,8 @@
 Every function here updates the set's masses and `slope`, their gradient, in place.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..base import UnboundedError
@@ -27,13 +29,21 @@ PROJECTION_EFFORT = 10  # a certificate needs a closer solve than a step does
 RAY_MARGIN = 1e-8  # a ray must gain by more than rounding
 
 
-def minimise(active: WorkingSet, thresholds: np.ndarray, tol: float, most: int) -> tuple[np.ndarray, int]:
+def minimise(
+    active: WorkingSet,
+    thresholds: np.ndarray,
+    tol: float,
+    most: int,
+    watch: Callable[[], object] | None = None,
+) -> tuple[np.ndarray, int]:
     """Bring the KKT residual under `tol` within `most` steps. Return the gradient and the steps taken."""
     hessian, masses = active.hessian, active.masses
     slope = hessian.times(masses) - active.linear
     steps, effort, stuck = 0, FIRST_EFFORT, False
     stalls, least_value, least_gap = 0, np.inf, np.inf
     while residual(masses, slope, thresholds) > tol and steps < most and stalls < MOST_STALLS:
+        if watch:
+            watch()
         before = masses.copy()
         if isinstance(hessian, ExplicitHessian) and not stuck:
             steps += hessian.sweeps(masses, slope, thresholds, tol, most - steps)

@@ -1,5 +1,7 @@
 """The default solver: a lasso on a working set, which grows until the screen finds no violator."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -61,7 +63,11 @@ class CoordinateDescent(Solver):
                     active.include(*anchor.nonzero())
                 thresholds = self._thresholds(lam, anchor)
                 slope, steps = minimise(
-                    active, thresholds, self.tol * lam / 2, self.settings.max_iter - n_iter
+                    active,
+                    thresholds,
+                    self.tol * lam / 2,
+                    self.settings.max_iter - n_iter,
+                    partial(self._tell, lam),
                 )
                 n_iter += steps
                 delta, far_too_many = active.delta(), OVERSHOOT * self.settings.max_edges + OVERSHOOT_EDGES
@@ -85,6 +91,10 @@ class CoordinateDescent(Solver):
         kkt = residual(active.masses, slope, thresholds) / scale
         objective = active.masses @ (slope - active.linear) / 2 + thresholds @ np.abs(active.masses)
         return Solution(active.delta(), objective, kkt, steps, kkt <= self.tol)
+
+    def _tell(self, lam: float) -> None:
+        if self.settings.watch:
+            self.settings.watch(lam, int(np.count_nonzero(self.active.masses)))
 
     def _thresholds(self, lam: float, anchor: sparse.csr_array | None) -> np.ndarray:
         active = self.active

@@ -4,7 +4,10 @@ import numpy as np
 import oracles
 
 from diffnet.model.problem import Problem
+from diffnet.solvers import CoordinateDescent
+from diffnet.solvers.base import Settings
 from diffnet.solvers.cd.working_set import WorkingSet
+from diffnet.tracer import Tracer
 
 
 def test_only_penalised_entries_at_zero_are_released():
@@ -23,3 +26,24 @@ def test_only_penalised_entries_at_zero_are_released():
     np.testing.assert_allclose(released.values, abs(gradient[1, 2]) / 2, rtol=1e-12)
     assert active.lacks(np.array([0, 1, 3]), np.array([1, 2, 3])).tolist() == [False, True, False]
     np.testing.assert_array_equal(active.delta().toarray(), delta)
+
+
+def test_collinear_features_do_not_crowd_the_set():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((80, 3)) @ rng.standard_normal((3, 200)) + 1e-3 * rng.standard_normal((80, 200))
+    tracer = Tracer(Problem.from_input(x[:40], x[40:]), CoordinateDescent, Settings())
+    tracer.extend(tracer.lambda_max() * np.geomspace(1, 0.01, 80))
+    oracles.assert_certified(tracer.path(), x[:40], x[40:])
+    assert len(tracer.lambdas) == 80 and len(tracer.solver.active.rows) < 600
+
+
+def test_the_stored_hessian_multiplies_alike_in_every_way():
+    x1, x2 = oracles.draw(70, 70, 50)
+    active, rng = WorkingSet(Problem.from_input(x1, x2)), np.random.default_rng(0)
+    active.add(*np.triu_indices(50))  # enough to be divided between threads
+    for share in 1, 0.01:
+        masses = rng.standard_normal(1275) * (rng.random(1275) < share)
+        gradient = oracles.gradient(*oracles.covariances(x1, x2), active.delta(masses).toarray())
+        np.testing.assert_allclose(
+            active.hessian.times(masses) - active.linear, gradient[np.triu_indices(50)], atol=1e-11
+        )
