@@ -76,9 +76,15 @@ def _independent(design: str, rng: np.random.Generator) -> tuple[np.ndarray, np.
     else:
         samples, labels = rng.standard_normal((240, 50)), np.repeat([1, 2], [40, 200])
         samples[:40] *= rng.lognormal(0, 1.5, 50)
+    return unlinked(samples, labels, rng), labels
+
+
+def unlinked(samples: Any, labels: Any, rng: np.random.Generator) -> np.ndarray:
+    """Shuffle each column on its own within each group, which keeps its margins and removes every link."""
+    shuffled, labels = np.array(samples), np.asarray(labels)
     for label in np.unique(labels):
-        samples[labels == label] = rng.permuted(samples[labels == label], axis=0)
-    return samples, labels
+        shuffled[labels == label] = rng.permuted(shuffled[labels == label], axis=0)
+    return shuffled
 
 
 def edges_of(delta: Any) -> Edges:

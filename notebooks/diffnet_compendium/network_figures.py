@@ -6,62 +6,88 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 from scipy import sparse
 
 import diffnet
+from diffnet.plot.style import BLUE, RED, legible
 from diffnet.selection.rules import STABLE
 from diffnet_compendium.authors import Analysis
 
-RED, BLUE, GREY = "#D55E00", "#0072B2", "0.6"
+GREY = "0.6"
 Drawn = tuple[Figure, pd.DataFrame]
 
 
 def path(analysis: Analysis) -> Drawn:
-    """Draw the entries of Δ against λ. The table has a column for each entry, blank where it is zero."""
-    figure, ax = plt.subplots(figsize=(5.5, 3.6))
-    diffnet.plot.path(analysis.path, selected=analysis.lam, ax=ax)
-    ax.set_yscale("symlog", linthresh=0.1)  # a few entries dwarf the rest
-    ax.yaxis.set_major_formatter("{x:g}")
-    names = analysis.names
-    rows = [
-        {f"{names[i]} | {names[j]}": value for i, j, value in zip(*sparse.find(sparse.triu(d)), strict=True)}
-        for d in analysis.path.deltas
-    ]
-    return figure, pd.DataFrame(rows, pd.Index(analysis.path.lambdas.round(6), name="lambda")).round(4)
+    """Draw the edges of Δ against λ. The table has a column for each edge, blank where it is zero."""
+    lambdas = pd.Index(analysis.path.lambdas, name="lambda")
+    table = pd.DataFrame([_by_pair(analysis.edges(k)) for k in range(len(lambdas))], lambdas)
+    selected, curves = list(_by_pair(analysis.edges())), table.fillna(0)
+    figure, ax = plt.subplots(figsize=(7.2, 3.6))
+    ax.set_yscale("symlog", linthresh=0.1)  # a few edges dwarf the rest
+    names, lettering = legible(selected[:3])
+    for pair, name, dashes in zip(selected, names, ("-", "--", "-."), strict=False):
+        ax.plot(curves[pair], dashes, color=RED, linewidth=1.8, label=name, zorder=3)
+    for group, colour, order, meaning in (
+        (curves[selected[3:]], BLUE, 2, "other selected edges"),
+        (curves.drop(columns=selected), "0.82", 1, "edges not selected"),
+    ):
+        for line in ax.plot(lambdas, group.to_numpy(), color=colour, linewidth=0.7, zorder=order)[:1]:
+            line.set_label(f"{group.shape[1]} {meaning}")
+    ax.axvline(analysis.lam, color="0.15", linestyle=":", label=f"Selected λ = {analysis.lam:.3g}")
+    ax.set(xscale="log", xlabel="Penalty λ", ylabel="Edge of Δ (log scale beyond ±0.1)")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_minor_formatter("")
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_formatter("{x:g}")
+    plt.setp(figure.legend(loc="outside right center").get_texts(), **lettering)
+    return figure, table.round(4).set_axis(lambdas.round(6))
+
+
+def _by_pair(edges: pd.DataFrame) -> dict[str, float]:
+    return {f"{edge.source} | {edge.target}": edge.delta for edge in edges.itertuples()}
 
 
 def criterion(analysis: Analysis, label: str) -> Drawn:
-    """Draw the criterion and the number of edges against λ."""
-    lambdas = analysis.path.lambdas
+    """Draw the criterion, where it competes with the empty network's, and the number of edges against λ."""
+    lambdas, scores, best = analysis.path.lambdas, analysis.scores, analysis.index
     counts = [sparse.triu(delta, 1).nnz for delta in analysis.path.deltas]
     figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 2.9))
-    diffnet.plot.criterion(lambdas, analysis.scores, selected=analysis.lam, label=label, ax=left)
-    diffnet.plot.criterion(lambdas, counts, selected=analysis.lam, label="Edges", ax=right)
-    if analysis.scores.max() > 10 * analysis.scores.min():
-        left.set_yscale("log")
-    return figure, pd.DataFrame({"lambda": lambdas, label: analysis.scores, "edges": counts}).round(6)
+    for ax, values, name in (left, scores, label), (right, counts, "Edges (log scale)"):
+        diffnet.plot.criterion(lambdas, values, label=name, ax=ax)
+        ax.axvline(analysis.lam, color="0.15", linestyle=":", linewidth=1)
+        ax.plot(analysis.lam, values[best], "o", color=RED, markersize=7)
+    left.axhline(scores[0], color=GREY, linestyle="--", linewidth=1)
+    left.annotate("Empty network", (analysis.lam, scores[0]), (6, 4), textcoords="offset points", color="0.3")
+    if gain := scores[0] - scores[best]:  # far worse scores would flatten the minimum
+        left.set_ylim(scores[best] - 0.1 * gain, scores[0] + 0.3 * gain)
+    left.set_title(f"(A) The least score is at λ = {analysis.lam:.3g}")
+    right.set_yscale("symlog", linthresh=1, linscale=0.4)
+    right.set(title=f"(B) Edges at that λ: {counts[best]}", ylim=(-0.2, 1.5 * max(*counts, 1)))
+    right.yaxis.set_major_formatter("{x:,.0f}")
+    return figure, pd.DataFrame({"lambda": lambdas, label: scores, "edges": counts}).round(6)
 
 
 def network(
     edges: pd.DataFrame, groups: tuple[str, str], marked: Collection[str] = (), meaning: str = ""
 ) -> Drawn:
     """Draw a network beside its top hubs, with those in `marked` set apart as `meaning`."""
-    title = f"Δ = precision of “{groups[1]}” − precision of “{groups[0]}”"
+    [title], lettering = legible([f"Δ = precision of “{groups[1]}” − precision of “{groups[0]}”"])
     if edges.empty:
         ax = diffnet.plot.network(edges, ax=plt.subplots(figsize=(5, 1.2))[1])
-        ax.set_title(title, parse_math=False)
+        ax.set_title(title, **lettering)
         return plt.gcf(), edges
     height = 5.6 if len(edges) > 50 else 4.2
     figure, (left, right) = plt.subplots(1, 2, figsize=(8, height), width_ratios=(3.6, 1))
-    diffnet.plot.network(edges, ax=left).set_title(title, parse_math=False)
+    diffnet.plot.network(edges, ax=left).set_title(title, **lettering)
     top = diffnet.network.hubs(edges)["degree"].head(15)
     rows, special = np.arange(len(top)), top.index.isin(marked)
     right.barh(rows[~special], top[~special], color=GREY)
     if special.any():
         right.barh(rows[special], top[special], color="0.15", label=meaning)
         right.legend(loc="upper center", bbox_to_anchor=(0.3, -0.11), handlelength=1)
-    right.set_yticks(rows, top.index, parse_math=False)
+    names, lettering = legible(top.index)
+    right.set_yticks(rows, names, **lettering)
     right.set(xlabel="Edges", title="Top hubs", ylim=(max(len(top), 8) - 0.4, -0.6))
     right.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     return figure, edges.round(6)
@@ -73,7 +99,8 @@ def stability(edges: dict[str, pd.DataFrame]) -> Drawn:
     for ax, (title, table) in zip(axes[0], edges.items(), strict=True):
         ax.axhline(STABLE, color="0.15", linestyle=":", linewidth=1)
         ax.scatter(table["delta"].abs(), table["frequency"], s=14, color=BLUE, alpha=0.7, linewidths=0)
-        ax.set_title(f"{title}: {count_stable(table)} of {len(table)} edges stable", parse_math=False)
+        [heading], lettering = legible([f"{title}: {count_stable(table)} of {len(table)} edges stable"])
+        ax.set_title(heading, **lettering)
         ax.set(xlabel="Size of the edge, |Δ|", ylim=(-0.03, 1.03))
         if len(table) and table["delta"].abs().max() > 30 * table["delta"].abs().min():
             ax.set_xscale("log")

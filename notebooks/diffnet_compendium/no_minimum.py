@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy import linalg
@@ -9,6 +10,7 @@ from scipy.optimize import linprog
 
 import diffnet
 from diffnet_compendium.convergence import Quadratic
+from diffnet_compendium.network_figures import BLUE, RED, Drawn
 
 
 def critical_lambda(problem: Quadratic) -> float:
@@ -44,13 +46,35 @@ def audit(problem: Quadratic, path: diffnet.Path, grid: np.ndarray) -> dict[str,
     }
 
 
-def along_certificate(problem: Quadratic, path: diffnet.Path, grid: np.ndarray) -> pd.DataFrame:
-    """Tabulate F(tV), with ‖V‖₁ = 1, at the last λ solved and the first refused."""
+def along_certificate(problem: Quadratic, path: diffnet.Path, shares: list[float]) -> pd.DataFrame:
+    """Tabulate F(tV), with ‖V‖₁ = 1, at some shares of λmax."""
     assert path.certificate is not None
     v = path.certificate.toarray() / abs(path.certificate).sum()
-    lambdas = {"last solved": path.lambdas[-1], "first refused": grid[len(path.lambdas)]}
     return pd.DataFrame(
-        {"at": name, "t": t, "objective": problem.objective(t * v, lam)}
-        for name, lam in lambdas.items()
-        for t in np.linspace(0, 1e4, 11)
+        {"share": share, "t": t, "objective": problem.objective(t * v, share * problem.lambda_max)}
+        for share in shares
+        for t in np.linspace(0, 100, 11)
     )
+
+
+def draw(problem: Quadratic, path: diffnet.Path, critical: float) -> Drawn:
+    """Draw the solutions' size down to the `critical` share of λmax, and F along the certificate near it."""
+    sizes = [abs(delta).sum() for delta in path.deltas]
+    norms = pd.DataFrame({"share": path.lambdas / problem.lambda_max, "l1_norm": sizes})
+    figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 3.1))
+    left.plot("share", "l1_norm", "o-", data=norms, color=BLUE, markersize=3)
+    left.axvspan(0.6 * critical, critical, color=RED, alpha=0.15, linewidth=0)
+    left.text(0.8 * critical, max(sizes) / 2, "No\nminimum", color=RED, ha="center")
+    left.set(title="(A) Solutions grow, then cease to exist", xlim=(0.6 * critical, 1.02))
+    left.set(xlabel="λ / λmax", ylabel="‖Δ‖₁ of the solution")
+
+    sides = {1.2 * critical: (BLUE, "above", "rises"), 0.8 * critical: (RED, "below", "falls for ever")}
+    rays = along_certificate(problem, path, list(sides))
+    for height, (share, (colour, side, fate)) in zip((0.88, 0.04), sides.items(), strict=True):
+        right.plot("t", "objective", data=rays[rays["share"] == share], color=colour, linewidth=2)
+        words = f"λ = {share:.2f}·λmax, {side} critical:\nF {fate}"
+        right.text(0.03, height, words, color=colour, transform=right.transAxes)
+    right.axhline(0, color="0.3", linewidth=0.5)
+    right.set(title="(B) The objective along the certificate V", xlabel="Step t", ylabel="F(tV)")
+    right.margins(x=0, y=0.12)
+    return figure, pd.concat([norms.assign(panel="A"), rays.assign(panel="B")])

@@ -28,5 +28,6 @@ def test_the_critical_lambda_and_the_certificate(loss):
     with pytest.warns(diffnet.ConvergenceWarning, match="no minimum"):
         path = diffnet.solve_path(x1, x2, grid, loss=loss)
     assert no_minimum.audit(problem, path, grid)["verified"]
-    ray = no_minimum.along_certificate(problem, path, grid).groupby("at")["objective"].last()
-    assert ray["first refused"] < 0 < ray["last solved"]
+    solved, refused = grid[len(path.lambdas) - 1 :][:2] / problem.lambda_max
+    ray = no_minimum.along_certificate(problem, path, [solved, refused]).groupby("share")["objective"].last()
+    assert ray[refused] < 0 < ray[solved]
