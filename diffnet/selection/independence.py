@@ -28,19 +28,13 @@ Shared = tuple[np.ndarray, Rounded, Donors, float]  # the suspects' factor, the 
 
 
 def quiet_lambda(
-    study: Study,
-    suspects: np.ndarray,
-    lam: float,
-    level: float,
-    most: int,
-    rng: np.random.Generator,
-    runner: Runner,
+    study: Study, lam: float, level: float, most: int, rng: np.random.Generator, runner: Runner
 ) -> float:
-    """Raise λ until the `suspects`, were they independent of all else, would get an edge with chance `level`.
+    """Raise λ until the suspects, were they independent of all else, would get an edge with chance `level`.
 
     With few shuffles the chance may be twice that.
     """
-    n, p = study.values.shape
+    (n, p), suspects = study.values.shape, study.suspects
     count = int(min(max(WORK / (len(suspects) * n * (p + SHUFFLE_COST) + OVERHEAD), 0.5 / level - 1), most))
     sizes = np.where(study.second, study.second.sum(), (~study.second).sum())
     factors = within_groups(study.values, study.second).T / np.sqrt(sizes)

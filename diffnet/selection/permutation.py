@@ -72,7 +72,7 @@ def shuffle_labels(
     observed, maxima = min(maxima[0, 0], lambda_max), maxima[1:] * (1 + TIE)
     pvalue = (1 + np.count_nonzero(maxima[:, 0] + error >= observed)) / (1 + count)
     least = donors.least_pvalue()
-    return Shuffles(max(pvalue, least), least, *np.sort(maxima, axis=0).T)
+    return Shuffles(float(max(pvalue, least)), least, *np.sort(maxima, axis=0).T)
 
 
 def _blocks(study: Study, rng: np.random.Generator) -> np.ndarray | None:

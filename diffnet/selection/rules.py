@@ -25,7 +25,7 @@ FLOOR = 1e-4  # no search goes below this share of λmax
 FOLDS = 5  # the usual choice
 NEAREST = 1.00001  # bisection ends when its two values of λ are this close: their edges enter together
 AMPLIFIED = 1.5  # times the usual noise: a Gaussian feature with variances of 1 to 7 reaches it as λ falls
-STRICTER = 0.25  # of alpha, for the pairs of features with unequal variances; the other pairs get half
+STRICTER = 0.25  # of alpha, for the pairs that column shuffles cover; any other pairs get half
 STABLE = 0.75  # the selection frequency that makes an edge stable
 
 Frequencies = dict[tuple[int, int], float]
@@ -79,9 +79,10 @@ class Selector:
             return Choice(self._approach(lam), rule, reason, pvalue=pvalue)
         lam = exceeded(shuffles.off_diagonal, alpha)
         if len(study.unequal):  # the test then rejects with no edge behind it, so it is no safeguard
-            others = (1 - len(study.unequal) / study.values.shape[1]) ** 2  # their share of the pairs
-            lam = exceeded(shuffles.off_diagonal, alpha / max(2 * others, 1)) or FLOOR * self.lambda_max
-            lam = quiet_lambda(study, study.unequal, lam, STRICTER * alpha, count, self.rng, self.runner)
+            if len(study.suspects) < study.values.shape[1]:
+                lam = exceeded(shuffles.off_diagonal, alpha / 2)
+            lam = lam or FLOOR * self.lambda_max
+            lam = quiet_lambda(study, lam, STRICTER * alpha, count, self.rng, self.runner)
         reason = f"the groups differ (p = {pvalue:.3g}), but no single edge stands out from noise"
         return Choice(self._approach(lam), rule, reason, pvalue=pvalue)
 
@@ -144,11 +145,10 @@ class Selector:
     def above_amplified_noise(self, choice: Choice, alpha: float, count: int) -> Choice:
         """Move a criterion's choice up the path, if unequal variances alone would give edges there."""
         lambdas, solutions = self.tracer.lambdas, self.tracer.solutions
-        loud = self.study.amplified(lambdas[choice.index], AMPLIFIED)
-        if not len(loud) or not count_edges(solutions[choice.index].delta):
+        if not len(self.study.amplified(0, AMPLIFIED)) or not count_edges(solutions[choice.index].delta):
             return choice
         least = quiet_lambda(
-            self.study, loud, lambdas[choice.index], STRICTER * alpha, count, self.rng, self.runner
+            self.study, lambdas[choice.index], STRICTER * alpha, count, self.rng, self.runner
         )
         index = max(
             (k for k, lam in enumerate(lambdas) if lam >= least and solutions[k].converged), default=0

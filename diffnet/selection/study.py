@@ -15,6 +15,7 @@ from ..samples.scaling import pooled_scale
 from ..samples.transforms import doubled_ranks, normal_scores, rank_correlation, standardised
 from ..samples.variances import Spreads
 
+MANY = 0.25  # of the features; their rows already hold nearly half of the pairs
 RANK_BASED = "nonparanormal", "nonparanormal-truncated", "spearman", "kendall"
 COVARIANCES = "scaled", "empirical", "correlation", *RANK_BASED
 
@@ -52,6 +53,12 @@ class Study:
             values, scale = values * factors, scale / factors
         model = covariance, symmetric, penalty, ridge
         return cls(values, second, samples.donors, samples.names, *model, unequal, factors), scale
+
+    @property
+    def suspects(self) -> np.ndarray:
+        """The columns to shuffle: those with unequal variances, or all if that costs little more."""
+        p = self.values.shape[1]
+        return np.arange(p) if len(self.unequal) > MANY * p else self.unequal
 
     def amplified(self, lam: float, factor: float) -> np.ndarray:
         """Return the features whose unequal variances multiply their noise at λ by more than `factor`."""

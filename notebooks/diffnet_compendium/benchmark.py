@@ -15,6 +15,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import diffnet
+from diffnet_compendium import peers
 from diffnet_compendium.stopwatch import compilations, describe, peak_memory, settle, timed
 from diffnet_compendium.workloads import Work, groups, labelled, workload
 
@@ -90,16 +91,18 @@ def time_solver(work: Work, repeats: int = 1, cap: float | None = None, **option
     return {"seconds": times, **describe(path), "verified": verified}
 
 
-def time_cores(work: Work, repeats: int) -> dict[str, Any]:
-    """Time the path on one thread and on two, in turn."""
+def time_cores(work: Work, repeats: int, fit: bool = False) -> dict[str, Any]:
+    """Time the path, or the default fit, on one thread and on two, in turn."""
     _warm_up()
-    x1, x2 = groups(work)
+    call = partial(diffnet.solve_path, *groups(work), **work["options"])
+    if fit:
+        call = partial(diffnet.DifferentialNetwork(progress=False).fit, *labelled(work))
     times: dict[str, list[float | None]] = {"one": [], "two": []}
     settle()
     for _ in range(repeats):
         for threads, name in enumerate(times, 1):
             with threadpool_limits(threads):
-                times[name].append(timed(lambda: diffnet.solve_path(x1, x2, **work["options"]))[0])
+                times[name].append(timed(call)[0])
     return times
 
 
@@ -156,7 +159,7 @@ def _profile_here(work: Work, repeats: int, estimator: dict[str, Any] | None, te
             small = labelled(workload("sparse", min(work.get("p", 100), 1600), 40, 40))
             timed(lambda: diffnet.DifferentialNetwork(n_permutations=19).fit(*small))
             table, labels = labelled(work)
-            call = partial(diffnet.DifferentialNetwork(**estimator).fit, table, labels)
+            call = partial(diffnet.DifferentialNetwork(progress=False, **estimator).fit, table, labels)
         settle()
         seconds, result = timed(call)
     peak = peak_memory()  # before the baseline and the check allocate anything
@@ -174,6 +177,13 @@ def _profile_here(work: Work, repeats: int, estimator: dict[str, Any] | None, te
     if estimator is not None:
         return record | {"permutations": result.n_permutations, "edges": len(result.edges())}
     return record | describe(result) | {"verified": _verify(x1, x2, result)}
+
+
+def time_tests(p: int, n: int, repeats: int, with_peer: bool) -> dict[str, Any]:
+    """Time `diffnet.compare` on the sparse case, and DiffNetFDR once on the same samples."""
+    data = labelled(workload("sparse", p, n, n))
+    times = [timed(lambda: diffnet.compare(*data, measure="precision"))[0] for _ in range(repeats + 1)]
+    return {"seconds": times[1:], "DiffNetFDR": peers.diffnetfdr(*data, 0.05)[1] if with_peer else None}
 
 
 def _verify(x1: np.ndarray, x2: np.ndarray, path: diffnet.Path) -> float | None:

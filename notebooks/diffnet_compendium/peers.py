@@ -14,7 +14,7 @@ import pandas as pd
 import diffnet
 from diffnet_compendium.workloads import Work, groups
 
-PACKAGES = {"diffnet": "The authors' package", "dineR": "dineR"}
+PACKAGES = {"diffnet": "The authors' package", "dineR": "dineR", "SPDtrace": "SPD"}
 MAX_ITER = 800  # for each λ
 
 
@@ -39,7 +39,9 @@ def time_peer(package: str, work: Work, cap: float | None = None) -> dict[str, A
     """
     x1, x2 = groups(work)
     p, options = x1.shape[1], work["options"]
-    numbers = p, options["n_lambdas"], options["lambda_min_ratio"], MAX_ITER
+    # SPD follows the exact path, and is told how many non-zeros to stop at in place of a λ.
+    limit = diffnet.solve_path(x1, x2, **options).deltas[-1].nnz if package == "SPDtrace" else MAX_ITER
+    numbers = p, options["n_lambdas"], options["lambda_min_ratio"], limit
     command = ["Rscript", str(Path(__file__).with_suffix(".R")), package, *map(str, numbers)]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -1,4 +1,4 @@
-"""Turn the benchmark's raw records into figures, and judge them against its targets."""
+"""Turn the benchmark's raw records into figures, and check their certificates."""
 
 from typing import Any
 
@@ -25,8 +25,3 @@ def figures(record: Record) -> Record:
 def certified(row: Record, tol: float = 1e-6) -> bool:
     """Whether every solution met the tolerance, and the independent check of the last, if made, agrees."""
     return bool(row["converged"] and row["kkt"] <= tol and not row["verified"] > tol)
-
-
-def verdict(met: Any, at_size: Any = True) -> str:
-    """Judge a target only if it was run at its own size."""
-    return "no verdict: not run at its size" if not at_size else "met" if met else "not met"

@@ -11,7 +11,7 @@ Work = dict[str, Any]
 
 
 def workload(data: str, p: int = 0, n1: int = 200, n2: int = 200, seed: int = 0, **options: Any) -> Work:
-    """Name a path: "sparse", "asymptotic", "correlated", "spambase" or "liver", with `solve_path` options."""
+    """Name a path, with `solve_path` options: a case of the paper, a key of `DRAWN`, or a real data set."""
     shape = {} if data in ("spambase", "liver") else {"p": p, "n1": n1, "n2": n2, "seed": seed}
     return {"data": data, **shape, "options": {"n_lambdas": 50, "lambda_min_ratio": 0.5, **options}}
 
@@ -21,7 +21,9 @@ def groups(work: Work) -> tuple[np.ndarray, np.ndarray]:
     if work["data"] in ("spambase", "liver"):
         return _real(work["data"])
     shape = work["p"], work["n1"], work["n2"], work["seed"]
-    return correlated(*shape) if work["data"] == "correlated" else diffnet.simulate(work["data"], *shape)[:2]
+    return (
+        DRAWN[work["data"]](*shape) if work["data"] in DRAWN else diffnet.simulate(work["data"], *shape)[:2]
+    )
 
 
 def correlated(p: int, n1: int, n2: int, seed: int, factors: int = 5) -> tuple[np.ndarray, np.ndarray]:
@@ -30,6 +32,17 @@ def correlated(p: int, n1: int, n2: int, seed: int, factors: int = 5) -> tuple[n
     loadings = rng.standard_normal((factors, p))
     x1, x2 = (rng.standard_normal((n, factors)) @ loadings + rng.standard_normal((n, p)) for n in (n1, n2))
     return diffnet.normal_scores(x1), diffnet.normal_scores(x2)
+
+
+def collinear(p: int, n1: int, n2: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Draw both groups from the same four factors, with noise of 1e-3."""
+    rng = np.random.default_rng(seed)
+    loadings = rng.standard_normal((4, p))
+    samples = rng.standard_normal((n1 + n2, 4)) @ loadings + 1e-3 * rng.standard_normal((n1 + n2, p))
+    return samples[:n1], samples[n1:]
+
+
+DRAWN: dict[str, Any] = {"correlated": correlated, "collinear": collinear}
 
 
 def labelled(work: Work) -> tuple[Any, Any]:

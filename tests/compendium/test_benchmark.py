@@ -47,7 +47,6 @@ def test_the_independent_check_can_overrule_a_path():
     record = {"converged": True, "kkt": 1e-7}
     assert targets.certified(targets.figures(record | {"verified": None}))
     assert not targets.certified(targets.figures(record | {"verified": 1e-3}))
-    assert targets.verdict(True, at_size=False).startswith("no verdict")
 
 
 def test_there_are_no_peers_without_r(monkeypatch):
@@ -57,13 +56,17 @@ def test_there_are_no_peers_without_r(monkeypatch):
 
 def test_peers_get_the_same_problem():
     if not (packages := peers.installed()):
-        pytest.skip("neither R package is installed")
+        pytest.skip("no R package is installed")
     work = workload("sparse", 10, 50, 40, n_lambdas=3)
     x1, x2 = groups(work)
     lam = np.abs(np.cov(x1.T, bias=True) - np.cov(x2.T, bias=True)).max() / 2
     for package in packages:
         record = peers.time_peer(package, work)
-        assert record["lambda"] == pytest.approx(lam) and record["verified"] < 0.2
+        # SPD ends at a knot of the exact path, not on the grid.
+        assert (
+            record["lambda"] == pytest.approx(lam, rel=0.25 if package == "SPDtrace" else 1e-6)
+            and record["verified"] < 0.2
+        )
 
 
 def test_an_absent_liver_is_not_an_error(monkeypatch):
