@@ -125,7 +125,7 @@ class SparseQDA(ClassifierMixin, BaseEstimator):
             penalty, linear = _choose_linear(z, second, held_out, free=0)
             delta, quadratic = _choose_quadratic(tracers, z, second, held_out, linear)
             if delta.nnz:
-                # Δ flatters the samples that it was fitted to, so its weight comes from held-out scores.
+                # Δ flatters the samples that it was fitted to, so its weight comes from held-out terms.
                 columns = np.column_stack([quadratic, z])
                 penalty, _ = _choose_linear(columns, second, held_out, free=1)
                 weights, intercept = _logistic(columns, second, penalty, free=1)
@@ -280,11 +280,11 @@ def _choose_linear(
 def _choose_quadratic(
     tracers: list[Tracer], z: np.ndarray, second: np.ndarray, held_out: np.ndarray, linear: np.ndarray
 ) -> tuple[sparse.csr_array, np.ndarray]:
-    """Return the Δ whose held-out scores add most to the linear ones, and those scores."""
+    """Return the Δ whose held-out terms add most to the linear ones, and those terms."""
     n = len(second)
 
-    def judge(*scores: np.ndarray) -> tuple[float, float]:
-        columns = np.column_stack([(score - score.mean()) / safe_scale(score.var()) for score in scores])
+    def judge(*terms: np.ndarray) -> tuple[float, float]:
+        columns = np.column_stack([(term - term.mean()) / safe_scale(term.var()) for term in terms])
         model = LogisticRegression(C=FAINT_RIDGE).fit(columns, second)
         return _log_loss(model.decision_function(columns), second), model.coef_[0, 0]
 
@@ -292,13 +292,13 @@ def _choose_quadratic(
     least, misses = judge(linear)[0] - np.log(n) / (2 * n), 0
     chosen = tracers[0].problem.loss.zero, np.zeros(n)
     for delta, *fold_deltas in _solutions(tracers):
-        scores = np.empty(n)
+        terms = np.empty(n)
         for rows, fold_delta in zip(held_out, fold_deltas, strict=True):
             everyone = _quadratic(z, fold_delta)
-            scores[rows] = everyone[rows] - np.median(everyone)  # each Δ has an offset of its own
-        loss, weight = judge(scores, linear)
+            terms[rows] = everyone[rows] - np.median(everyone)  # each Δ has an offset of its own
+        loss, weight = judge(terms, linear)
         if weight > 0 and loss < least - PROGRESS:
-            least, misses, chosen = loss, 0, (delta, scores)
+            least, misses, chosen = loss, 0, (delta, terms)
         # Under strong correlation the first entries chase noise, so a sparse Δ is no reason to give up.
         elif (misses := misses + 1) >= PATIENCE and delta.nnz >= min(n, z.shape[1] ** 2 / 2):
             break

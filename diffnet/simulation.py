@@ -48,8 +48,9 @@ def simulate(
         columns[:3] = linalg.inv(linalg.toeplitz(0.5 ** np.arange(min(p, 3))))[:, :2]
     before = columns[:2]
     after = linalg.inv(linalg.inv(before) + change)
-    recolour = linalg.solve(linalg.cholesky(before), linalg.cholesky(after)) - np.eye(2)
-    x2 += x2[:, :2] @ recolour @ linalg.solve(before, columns.T)
+    # SciPy 1.14's solve can crash the process when several threads call it.
+    recolour = np.linalg.solve(linalg.cholesky(before), linalg.cholesky(after)) - np.eye(2)
+    x2 += x2[:, :2] @ recolour @ np.linalg.solve(before, columns.T)
     return x1, x2, sparse.csr_array(([-1.0, -1.0, 2.0], ([0, 1, 1], [1, 0, 1])), shape=(p, p))
 
 

@@ -46,7 +46,9 @@ def edge(result: Any, source: Any, target: Any, *, ax: Axes | None = None) -> Ax
     ax.set_xlabel(f"{across}, given the rest", **as_written)
     ax.set_ylabel(f"{up}, given the rest", **as_written)
     # The texts are set afterwards, since matplotlib would drop a label that begins with an underscore.
-    legend = ax.legend(points, ["."] * len(points), title="Partial correlation", loc="best", framealpha=0.7)
+    legend = ax.legend(
+        points, ["."] * len(points), title="Partial correlation", frameon=True, edgecolor="none"
+    )
     for entry, drawn in zip(legend.get_texts(), points, strict=True):
         entry.set(text=drawn.get_label(), **as_written)
     for handle in legend.legend_handles:

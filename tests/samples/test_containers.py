@@ -49,7 +49,12 @@ def test_unknown_obs_column(y, covariates, message):
 
 def test_anndata_without_values():
     with pytest.raises(ValueError, match=r"no \.X.*'counts'"):
-        unwrap(anndata.AnnData(obs=OBS, layers={"counts": TABLE.to_numpy()}), "tissue", None, None)
+        unwrap(
+            anndata.AnnData(obs=OBS, var=TABLE.T[[]], layers={"counts": TABLE.to_numpy()}),
+            "tissue",
+            None,
+            None,
+        )
 
 
 def test_too_large_to_make_dense():
