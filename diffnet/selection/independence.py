@@ -38,6 +38,7 @@ def quiet_lambda(
     count = int(min(max(WORK / (len(suspects) * n * (p + SHUFFLE_COST) + OVERHEAD), 0.5 / level - 1), most))
     sizes = np.where(study.second, study.second.sum(), (~study.second).sum())
     factors = within_groups(study.values, study.second).T / np.sqrt(sizes)
+    factors[~(factors[:, study.second].any(axis=1) & factors[:, ~study.second].any(axis=1))] = 0  # left out
     others = np.delete(factors, suspects, axis=0)[:, np.argsort(study.second, kind="stable")]
     shared = (
         np.ascontiguousarray(factors[suspects]),
@@ -65,7 +66,7 @@ def _noise(shared: Shared, task: tuple[np.ndarray, float, bool]) -> list[float]:
     first, second = (np.sum(suspects[:, rows] ** 2, axis=1) + ridge for rows in groups)
     excess = np.maximum(np.abs(first - second) - lam, 0)
     gap = np.sign(first - second) * excess if shrinks else (first - second) * (excess > 0)
-    delta = sparse.diags_array(gap / (first * second), format="csr")
+    delta = sparse.diags_array(gap / np.where(gap, first * second, 1), format="csr")
     delta.eliminate_zeros()
 
     def largest(seed: int) -> float:

@@ -76,3 +76,11 @@ def test_the_amplification_is_that_of_the_gradient():
 def test_spambase_keeps_edges_but_loses_its_false_hubs():
     hubs = DifferentialNetwork().fit(*diffnet.datasets.load_spambase()).hubs()
     assert len(hubs) >= 6 and not {"george", "cs"} & set(hubs.index)
+
+
+def test_a_constant_column_does_not_hide_the_noise():
+    X, y = one_narrow_column()
+    X[y, 1:12] *= 3  # so many that every column is shuffled
+    flat = np.column_stack([X, np.where(y, 0, X[::-1, 20])])
+    plain, with_flat = (DifferentialNetwork(covariance="empirical").fit(values, y) for values in (X, flat))
+    assert with_flat.edges().empty and with_flat.lambda_ == pytest.approx(plain.lambda_, rel=0.15)
