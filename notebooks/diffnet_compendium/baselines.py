@@ -23,15 +23,17 @@ class Fit(NamedTuple):
 
 
 def direct(x1: np.ndarray, x2: np.ndarray) -> Iterator[Fit]:
-    """Yield the paper's symmetric estimator, from λmax to a fifth of it."""
-    path = diffnet.solve_path(x1, x2, n_lambdas=STEPS, lambda_min_ratio=0.2)
+    """Yield the paper's symmetric estimator, from λmax to a twentieth of it, or as far as it exists."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", diffnet.ConvergenceWarning)  # what is unconverged is counted
+        path = diffnet.solve_path(x1, x2, n_lambdas=STEPS, lambda_min_ratio=0.05)
     for k, delta in enumerate(path.deltas):
         yield Fit(delta.toarray(), bool(path.converged[k]), k == len(path.deltas) - 1)
 
 
 def separate(x1: np.ndarray, x2: np.ndarray) -> Iterator[Fit]:
     """Yield the difference of two graphical lassos, for every pair of the groups' own penalties."""
-    shares = np.geomspace(1, 0.1, STEPS)
+    shares = np.geomspace(1, 0.02, STEPS)
     fits = [[_graphical_lasso(s, share * _largest(s)) for share in shares] for s in _covariances(x1, x2)]
     for i, j in product(range(STEPS), repeat=2):
         (first, first_converged), (second, second_converged) = fits[0][i], fits[1][j]
@@ -40,23 +42,32 @@ def separate(x1: np.ndarray, x2: np.ndarray) -> Iterator[Fit]:
 
 
 def fused(x1: np.ndarray, x2: np.ndarray) -> Iterator[Fit]:
-    """Yield the fused joint graphical lasso over its sparsity and fusion penalties, with warm starts."""
-    from gglasso.solver.admm_solver import ADMM_MGL
-
+    """Yield the fused joint graphical lasso over its sparsity and fusion penalties."""
     s = _covariances(x1, x2)
     sparsities = np.array([0.2, 0.08, 0.03, 0.001]) * _largest(s)  # the last stands for 0, which is refused
     # Near half the largest difference of covariances, every edge is fused.
-    fusions = np.geomspace(0.5, 0.08, STEPS) * _largest(s[0] - s[1])
+    fusions = np.geomspace(0.5, 0.02, STEPS) * _largest(s[0] - s[1])
+    # Back and forth, so that each start is a neighbour.
+    grid = [(each, fusion) for row, each in enumerate(sparsities) for fusion in fusions[:: (-1) ** row]]
+    for (_, fusion), (precisions, converged) in zip(grid, fused_precisions(s, grid), strict=True):
+        yield Fit(precisions[1] - precisions[0], converged, bool(fusion == fusions[-1]))
+
+
+def fused_precisions(s: np.ndarray, grid: list[tuple[float, float]]) -> Iterator[tuple[np.ndarray, bool]]:
+    """Yield both precision matrices, and whether they converged, for each (sparsity, fusion) in turn.
+
+    They minimise Σ(tr SkΩk - log det Ωk + sparsity·‖Ωk‖₁) + fusion·‖Ω2 - Ω1‖₁, with no diagonal in the norms.
+    """
+    from gglasso.solver.admm_solver import ADMM_MGL
+
     start = {"Omega_0": np.array([np.eye(s.shape[1])] * 2)}
-    for row, sparsity in enumerate(sparsities):
-        for fusion in fusions[:: -1 if row % 2 else 1]:  # back and forth, so each start is a neighbour
-            with redirect_stdout(io.StringIO()):
-                fit, info = ADMM_MGL(s, sparsity, fusion, "FGL", tol=1e-7, rtol=1e-5, **start)
-            # The dual that comes back is scaled by a step size that does not, so rebuild it from Ω.
-            dual = np.linalg.inv(fit["Omega"]) - s
-            start = {"Omega_0": fit["Omega"], "Theta_0": fit["Theta"], "X_0": (dual + dual.mT) / 2}
-            at_end = bool(fusion == fusions[-1])
-            yield Fit(fit["Theta"][1] - fit["Theta"][0], info["status"] == "optimal", at_end)
+    for sparsity, fusion in grid:
+        with redirect_stdout(io.StringIO()):
+            fit, info = ADMM_MGL(s, sparsity, fusion, "FGL", tol=1e-7, rtol=1e-5, **start)
+        # The dual that comes back is scaled by a step size that does not, so rebuild it from Ω.
+        dual = np.linalg.inv(fit["Omega"]) - s
+        start = {"Omega_0": fit["Omega"], "Theta_0": fit["Theta"], "X_0": (dual + dual.mT) / 2}
+        yield fit["Theta"], info["status"] == "optimal"
 
 
 METHODS: dict[str, Callable[[np.ndarray, np.ndarray], Iterator[Fit]]] = {

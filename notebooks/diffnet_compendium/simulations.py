@@ -1,4 +1,4 @@
-"""Score estimates of Δ against the truth of the paper's two designs."""
+"""Score estimates of Δ against the truth, on the paper's two designs and three of our own."""
 
 from collections.abc import Sequence
 
@@ -11,16 +11,50 @@ from diffnet_compendium.baselines import METHODS
 from diffnet_compendium.replications import Rows
 
 CASES = {"sparse": "Sparse case", "asymptotic": "Asymptotic sparse case"}
+OWN = ("sparse Ω", "dense Ω", "dense Ω, n = p/2")
+CHANGES, CHANGE = 10, 0.4
+
+
+def precisions(dense: bool, p: int, rng: np.random.Generator) -> np.ndarray:
+    """Return Ω1 and Ω2, which differ in ten pairs with no feature in common.
+
+    Their shared part has a least eigenvalue of a half. It links p pairs or, if dense, every pair, by entries
+    whose standard deviation is the size of a change.
+    """
+    nodes, change, count = rng.permutation(p), np.zeros((p, p)), min(CHANGES, p // 2)
+    change[nodes[:count], nodes[count : 2 * count]] = CHANGE * rng.choice([-1, 1], count)
+    if dense:
+        loadings = rng.standard_normal((p, max(p // 10, 1)))
+        shared = np.eye(p) / 2 + CHANGE * loadings @ loadings.T / np.sqrt(loadings.shape[1])
+    else:
+        rows, columns = rng.permutation(np.transpose(np.triu_indices(p, 1)))[:p].T
+        links = np.zeros((p, p))
+        links[rows, columns] = links[columns, rows] = rng.choice([-1, 1], len(rows))
+        shared = np.eye(p) - links / (2 * np.linalg.eigvalsh(links)[0])
+    return np.array([shared + sign * (change + change.T) / 2 for sign in (-1, 1)])
+
+
+def draw(case: str, p: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return both groups and the true Δ, for one of `CASES` or `OWN`."""
+    if case in CASES:
+        x1, x2, truth = diffnet.simulate(case, p, n, n, rng)
+        return x1, x2, truth.toarray()
+    omegas, n = precisions(case.startswith("dense"), p, rng), p // 2 if case.endswith("p/2") else n
+    x1, x2 = (np.linalg.solve(np.linalg.cholesky(each).T, rng.standard_normal((p, n))).T for each in omegas)
+    return x1, x2, omegas[1] - omegas[0]
 
 
 def scores(delta: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    """Return the F1 of the edges, and the relative Frobenius error off the diagonal and over all entries."""
-    found, true = np.abs(np.triu(delta, 1)) > 1e-8, np.triu(truth, 1) != 0
-    return {
-        "f1": float(2 * np.sum(found & true) / (found.sum() + true.sum())),
-        "edge_error": float(np.linalg.norm(np.triu(delta - truth, 1)) / np.linalg.norm(np.triu(truth, 1))),
-        "error": float(np.linalg.norm(delta - truth) / np.linalg.norm(truth)),
-    }
+    """Return the edges' F1 as estimated, and their F1 and relative error at the best threshold for each."""
+    above = np.triu_indices(len(truth), 1)
+    order = np.argsort(-np.abs(delta[above]))[: np.count_nonzero(np.abs(delta[above]) > 1e-8)]
+    found, true, total = delta[above][order], truth[above][order], np.sum(truth[above] ** 2)
+    # Entry k is the score of keeping the k largest.
+    f1 = 2 * np.cumsum(np.r_[0, true != 0]) / (np.arange(len(order) + 1) + np.count_nonzero(truth[above]))
+    squares = total + np.cumsum(np.r_[0, (found - true) ** 2 - true**2])
+    cuts = np.r_[True, np.diff(np.r_[np.abs(found), 0]) < 0]  # a threshold cannot part equal sizes
+    error = np.sqrt(max(squares[cuts].min(), 0) / total)
+    return {"raw_f1": float(f1[-1]), "f1": float(f1[cuts].max()), "error": float(error)}
 
 
 def compare(
@@ -30,12 +64,12 @@ def compare(
 
     Unconverged fits are counted but stay in the running, which can only help their method.
     """
-    x1, x2, truth = diffnet.simulate(case, p, n, n, rng)
+    x1, x2, truth = draw(case, p, n, rng)
     rows: Rows = []
     for method in methods:
         grid = pd.DataFrame(
             {"converged": fit.converged, "at_end": fit.at_end}
-            | ({} if fit.delta is None else scores(fit.delta, truth.toarray()))
+            | ({} if fit.delta is None else scores(fit.delta, truth))
             for fit in METHODS[method](x1, x2)
         )
         best, inner = _best(grid), _best(grid[~grid["at_end"]])
@@ -46,7 +80,7 @@ def compare(
 
 
 def _best(grid: pd.DataFrame) -> dict[str, float]:
-    best = grid.agg({"f1": "max", "edge_error": "min", "error": "min"})
+    best = grid.agg({"raw_f1": "max", "f1": "max", "error": "min"})
     return {name: float(value) for name, value in best.items()}
 
 
@@ -73,9 +107,9 @@ def path_table(path: diffnet.Path, truth: sparse.csr_array) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["lambda", "row", "column", "estimate", "truth"]).round(5)
 
 
-def paired_difference(results: pd.DataFrame, score: str, method: str, other: str) -> tuple[float, float]:
-    """Return the mean of one method's score less another's on the same draws, and its standard error."""
+def leads(results: pd.DataFrame, score: str) -> pd.DataFrame:
+    """Return the direct estimate's score less each rival's on the same draws: mean (standard error)."""
+    direct, *rivals = METHODS
     wide = results.pivot(index=["case", "replication"], columns="method", values=score)
-    # A replication uses the same noise in both cases, so it counts once.
-    difference = (wide[method] - wide[other]).groupby("replication").mean()
-    return float(difference.mean()), float(difference.sem())
+    gaps = wide[rivals].rsub(wide[direct], axis=0).groupby("case")
+    return gaps.agg(lambda gap: f"{gap.mean():+.2f} ({gap.sem():.2f})").loc[results["case"].unique()]

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from diffnet_compendium import baselines, overview, simulations
 from diffnet_compendium.replications import replicate
+from sklearn.metrics import f1_score
 
 import diffnet
 
-# gglasso compiles for many seconds in each process, so the notebook is its test.
+# gglasso compiles for many seconds in each process.
 SMALL = dict(case="sparse", p=8, n=100, methods=["Direct (diffnet)", "Two graphical lassos"])
 
 
@@ -35,11 +36,42 @@ def test_replications_run_on_a_dask_cluster():
     assert rows == replicate(simulations.compare, 4, 0, **SMALL)
 
 
-def test_scores():
-    truth = diffnet.simulate(p=4)[2].toarray()
-    assert simulations.scores(truth, truth) == {"f1": 1, "edge_error": 0, "error": 0}
-    assert simulations.scores(0 * truth, truth) == {"f1": 0, "edge_error": 1, "error": 1}
-    assert simulations.scores(np.ones((4, 4)), truth)["f1"] == pytest.approx(2 / 7)
+def test_scores_are_the_best_over_all_thresholds():
+    rng = np.random.default_rng(0)
+    truth = np.triu(simulations.draw("sparse Ω", 12, 5, rng)[2], 1)
+    estimate = np.triu(truth + 0.2 * rng.standard_normal(truth.shape), 1).round(1)  # with ties and zeros
+    kept = [estimate * (np.abs(estimate) > cut) for cut in np.unique(np.abs(estimate))]
+    f1 = [f1_score(truth.ravel() != 0, each.ravel() != 0) for each in kept]
+    error = min(np.linalg.norm(each - truth) for each in kept) / np.linalg.norm(truth)
+    expected = {"raw_f1": f1[0], "f1": max(f1), "error": error}
+    assert simulations.scores(estimate, truth) == pytest.approx(expected) and f1[0] < max(f1) < 1
+    assert simulations.scores(0 * truth, truth) == {"raw_f1": 0, "f1": 0, "error": 1}
+
+
+@pytest.mark.parametrize(("case", "links"), [("sparse Ω", range(30, 41)), ("dense Ω", [435])])
+def test_our_designs_have_the_networks_that_they_state(case, links):
+    x1, x2, truth = simulations.draw(case, 30, 100_000, np.random.default_rng(0))
+    first, second = (np.linalg.inv(np.cov(x, rowvar=False)) for x in (x1, x2))
+    np.testing.assert_allclose(second - first, truth, atol=0.1)
+    assert np.count_nonzero(truth) == 20
+    omega = simulations.precisions(case == "dense Ω", 30, np.random.default_rng(0))[0]
+    assert np.count_nonzero(np.triu(omega, 1)) in links
+
+
+def test_the_fused_baseline_agrees_with_a_generic_solver():
+    cp = pytest.importorskip("cvxpy")
+    x1, x2, _ = simulations.draw("dense Ω", 6, 60, np.random.default_rng(0))
+    s, off = np.array([np.cov(x, rowvar=False, bias=True) for x in (x1, x2)]), 1 - np.eye(6)
+    grid = [(0.05, 0.2), (0.05, 0.05), (0.001, 0.05)]  # in turn, so that the warm starts are tested too
+    for (sparsity, fusion), (found, converged) in zip(grid, baselines.fused_precisions(s, grid), strict=True):
+        omegas = [cp.Variable((6, 6), symmetric=True) for _ in s]
+        objective = fusion * cp.sum(cp.abs(cp.multiply(off, omegas[1] - omegas[0])))
+        for own, omega in zip(s, omegas, strict=True):
+            objective += cp.trace(own @ omega) - cp.log_det(omega)
+            objective += sparsity * cp.sum(cp.abs(cp.multiply(off, omega)))
+        cp.Problem(cp.Minimize(objective)).solve(solver="CLARABEL")
+        assert converged
+        np.testing.assert_allclose(found, [omega.value for omega in omegas], atol=1e-3)
 
 
 def test_failed_and_unconverged_fits_are_counted(monkeypatch):
