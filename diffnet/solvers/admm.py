@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._runtime import kernel
+from ..model.covariance import Covariance
 from ..model.problem import Problem
 from .base import Settings
 from .dense import DenseSolver
@@ -12,7 +13,6 @@ from .dense import DenseSolver
 # The paper keeps ρ fixed. Here it is doubled or halved to keep the two residuals in balance.
 REBALANCE_EVERY = 10  # iterations, for the last change to take effect
 IMBALANCE = 5  # the ratio of the residuals that is left alone
-MOST_REBALANCES = 30  # finitely many changes keep the proof of convergence
 
 
 class Admm(DenseSolver):
@@ -23,15 +23,20 @@ class Admm(DenseSolver):
     """
 
     arrays = 16
+    most_rebalances = 30  # finitely many changes of ρ keep the proof of convergence
 
     def __init__(self, problem: Problem, settings: Settings):
         super().__init__(problem, settings)
         first, second = problem.loss.first, problem.loss.second
-        (values1, self.vectors1), (values2, self.vectors2) = first.eigenpairs(), second.eigenpairs()
+        (values1, self.vectors1), (values2, self.vectors2) = map(self.eigenpairs, (first, second))
         self.spectrum = np.outer(values1, values2)
         # ADMM is fastest with ρ near the curvature on the support, which starts as the Hessian's diagonal.
         self.rho = (first.variances.mean() + first.ridge) * (second.variances.mean() + second.ridge)
         self.multiplier = -self.gradient
+
+    def eigenpairs(self, covariance: Covariance) -> tuple[np.ndarray, np.ndarray]:
+        """Leave out the zero eigenvalues, which makes an iteration O(np²) where the paper's is O(p³)."""
+        return covariance.eigenpairs()
 
     def iterates(self, thresholds: np.ndarray) -> Iterator[np.ndarray]:
         """Yield the penalty's copy of Δ, which is the sparse one."""
@@ -41,7 +46,7 @@ class Admm(DenseSolver):
             smooth_copy = self._solve(loss.difference - self.multiplier + self.rho * sparse_copy)
             new = _update(smooth_copy, self.multiplier, self.rho, thresholds, loss.symmetric)
             yield new
-            if count % REBALANCE_EVERY == 0 and rebalances < MOST_REBALANCES:
+            if count % REBALANCE_EVERY == 0 and rebalances < self.most_rebalances:
                 primal, dual = np.linalg.norm(smooth_copy - new), np.linalg.norm(new - sparse_copy)
                 if max(primal, dual) > IMBALANCE * min(primal, dual):
                     self.rho *= 2 if primal > dual else 0.5

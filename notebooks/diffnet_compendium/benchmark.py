@@ -94,7 +94,7 @@ def time_solver(work: Work, repeats: int = 1, cap: float | None = None, **option
 def time_cores(work: Work, repeats: int, fit: bool = False) -> dict[str, Any]:
     """Time the path, or the default fit, on one thread and on two, in turn."""
     _warm_up()
-    call = partial(diffnet.solve_path, *groups(work), **work["options"])
+    call: Callable[[], Any] = partial(diffnet.solve_path, *groups(work), **work["options"])
     if fit:
         call = partial(diffnet.DifferentialNetwork(progress=False).fit, *labelled(work))
     times: dict[str, list[float | None]] = {"one": [], "two": []}

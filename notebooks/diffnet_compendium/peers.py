@@ -18,6 +18,10 @@ PACKAGES = {"diffnet": "The authors' package", "dineR": "dineR", "SPDtrace": "SP
 MAX_ITER = 800  # for each λ
 
 
+class CrashError(RuntimeError):
+    """R died of a signal, as after a bad memory access in a package's compiled code."""
+
+
 def installed(packages: Iterable[str] = PACKAGES) -> dict[str, str]:
     """Return the peers that R can load, each with its version, R's and the name of R's BLAS."""
     found = {}
@@ -35,7 +39,8 @@ def installed(packages: Iterable[str] = PACKAGES) -> dict[str, str]:
 def time_peer(package: str, work: Work, cap: float | None = None) -> dict[str, Any]:
     """Return the call's seconds, those that the package reports, and the residual of its last solution.
 
-    Starting R and reading the data count neither in the time nor against `cap`. A capped run has no seconds.
+    Starting R and reading the data count neither in the time nor against `cap`. A run that was
+    capped, or that crashed R, has no seconds.
     """
     x1, x2 = groups(work)
     p, options = x1.shape[1], work["options"]
@@ -47,8 +52,11 @@ def time_peer(package: str, work: Work, cap: float | None = None) -> dict[str, A
         folder = Path(name)
         x1.tofile(folder / "x1")
         x2.tofile(folder / "x2")
-        if not _run(command, folder, cap):
-            return {"seconds": [], "cap": cap}
+        try:
+            if not _run(command, folder, cap):
+                return {"seconds": [], "cap": cap}
+        except CrashError:
+            return {"seconds": [], "crashed": True}
         seconds, own, lam, iterations = np.fromfile(folder / "summary")
         delta = np.fromfile(folder / "delta").reshape(p, p)
     return {
@@ -87,5 +95,6 @@ def _run(command: list[str], folder: Path, cap: float | None) -> bool:
         finally:
             r.kill()
     if r.returncode:
-        raise RuntimeError(f"R ended with status {r.returncode}:\n{log.read_text(errors='replace')[-2000:]}")
+        kind = CrashError if r.returncode < 0 else RuntimeError
+        raise kind(f"R ended with status {r.returncode}:\n{log.read_text(errors='replace')[-2000:]}")
     return True

@@ -12,6 +12,7 @@ from scipy import stats
 from tqdm.auto import tqdm
 
 import diffnet
+from diffnet_compendium import plain_admm
 from diffnet_compendium.checkpoint import Store
 from diffnet_compendium.stopwatch import describe, settle, timed
 
@@ -19,10 +20,11 @@ CASES = ("sparse", "asymptotic")
 _by_the_papers_rule = partial(diffnet.solve_path, stop="objective")
 METHODS: dict[str, Callable[..., diffnet.Path]] = {
     "Dantzig": diffnet.dantzig_path,
-    "ADMM1": partial(_by_the_papers_rule, solver="admm", loss="asymmetric"),
-    "ADMM2": partial(_by_the_papers_rule, solver="admm"),
+    "ADMM1": partial(plain_admm.solve_path, loss="asymmetric"),
+    "ADMM2": plain_admm.solve_path,
     "New1": partial(_by_the_papers_rule, solver="fista", loss="asymmetric"),
     "New2": partial(_by_the_papers_rule, solver="fista"),
+    "Our ADMM2": partial(_by_the_papers_rule, solver="admm"),
     "diffnet": diffnet.solve_path,
 }
 ITERATIONS: dict[str, dict[str, Any]] = {
@@ -78,7 +80,7 @@ def time_path(method: str, case: str, p: int, seed: int, draw: int, cap: float, 
 @cache
 def _warm_up(method: str) -> None:
     for n in 30, 60:  # fewer and more samples than features
-        timed(partial(METHODS[method], *diffnet.simulate("sparse", 40, n, n)[:2], None, 5, 0.7))
+        timed(partial(METHODS[method], *diffnet.simulate("sparse", 40, n, n)[:2], n_lambdas=5))
 
 
 def measure_table(
@@ -196,3 +198,27 @@ def exponents(costs: pd.DataFrame) -> pd.DataFrame:
         rows.append((against, method, fit.slope, fit.stderr, np.exp(fit.intercept)))
     columns = ["against", "method", "exponent", "standard error", "c"]
     return pd.DataFrame(rows, columns=columns).set_index(["against", "method"])
+
+
+def lines(costs: pd.DataFrame) -> pd.DataFrame:
+    """Fit seconds = fixed + slope·n for each method, and give the largest relative miss."""
+    rows = {}
+    for method, part in costs.groupby("method", sort=False):
+        slope, fixed = np.polyfit(part["n"], part["seconds"], 1, w=1 / part["seconds"])
+        rows[method] = fixed, slope, np.abs((fixed + slope * part["n"]) / part["seconds"] - 1).max()
+    return pd.DataFrame(rows, ["fixed", "slope", "miss"]).T.rename_axis("method")
+
+
+def ratios(runs: pd.DataFrame, pairs: list[tuple[str, str]]) -> pd.DataFrame:
+    """Compare the times of each pair of methods at the largest p that both finished, beside the paper's."""
+    paper = paper_table().groupby(["method", "p"])["paper_mean"].mean()
+    rows = {}
+    for first, second in pairs:
+        both = runs[runs["method"].isin([first, second])]
+        cut_short = both["p"][both["seconds"].isna()]
+        whole = both[both["p"] < cut_short.min()] if len(cut_short) else both
+        p = whole["p"].max()
+        stated = paper.get((first, p), np.nan) / paper.get((second, p), np.nan)
+        found = paired_ratio(whole[whole["p"] == p], first, second) if len(whole) else {}
+        rows[f"{first} / {second}"] = {"p": p, "the paper": stated, **found}
+    return pd.DataFrame(rows).T.rename_axis("ratio of times")

@@ -1,7 +1,9 @@
+import sys
+
 import numba
 import numpy as np
 import pytest
-from diffnet_compendium import benchmark, hot_spots, peers, stopwatch, targets, workloads
+from diffnet_compendium import benchmark, hot_spots, peers, records, stopwatch, workloads
 from diffnet_compendium.workloads import groups, workload
 
 from diffnet import datasets
@@ -26,7 +28,7 @@ def test_a_new_process_does_not_inherit_the_peak():
     record = benchmark.profile(workload("sparse", 20), repeats=2)
     assert 0 < record["peak"] < ballast.nbytes < stopwatch.peak_memory()
     assert len(record["seconds"]) == len(record["baseline"]) == 2
-    assert targets.certified(targets.figures(record))
+    assert records.certified(records.figures(record))
 
 
 def test_only_an_interrupt_that_lands_is_counted():
@@ -45,8 +47,8 @@ def test_vector_code_is_told_from_scalar_code():
 
 def test_the_independent_check_can_overrule_a_path():
     record = {"converged": True, "kkt": 1e-7}
-    assert targets.certified(targets.figures(record | {"verified": None}))
-    assert not targets.certified(targets.figures(record | {"verified": 1e-3}))
+    assert records.certified(records.figures(record | {"verified": None}))
+    assert not records.certified(records.figures(record | {"verified": 1e-3}))
 
 
 def test_there_are_no_peers_without_r(monkeypatch):
@@ -76,3 +78,15 @@ def test_an_absent_liver_is_not_an_error(monkeypatch):
     monkeypatch.setattr(datasets, "fetch_liver", absent)
     workloads._real.cache_clear()
     assert not workloads.has_liver()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a shell script")
+def test_a_peer_that_crashes_is_recorded_but_an_error_is_raised(tmp_path, monkeypatch):
+    script, work = tmp_path / "Rscript", workloads.workload("sparse", 10)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    script.write_text("#!/bin/sh\nkill -KILL $$")
+    script.chmod(0o755)
+    assert peers.time_peer("dineR", work) == {"seconds": [], "crashed": True}
+    script.write_text("#!/bin/sh\necho no such package; exit 1")
+    with pytest.raises(RuntimeError, match="no such package"):
+        peers.time_peer("dineR", work)

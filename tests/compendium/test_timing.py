@@ -3,8 +3,10 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
-from diffnet_compendium import stopwatch, timing
+from diffnet_compendium import plain_admm, stopwatch, timing
 from diffnet_compendium.checkpoint import Store
+
+import diffnet
 
 
 def test_the_cap_interrupts_and_restores_the_handler():
@@ -38,6 +40,9 @@ def test_slow_cells_get_fewer_runs_and_capped_ones_end_the_row(tmp_path, monkeyp
     assert set(table.loc["sparse", "New2", "this run"]) == {"1 (0) [10]"}
     ratio = timing.paired_ratio(runs, "New1", "New2")
     assert ratio["ratio"] == pytest.approx(40) and ratio["draws"] == 12
+    compared = timing.ratios(runs, [("New1", "New2"), ("New1", "Dantzig")])
+    assert list(compared.iloc[0, :3]) == pytest.approx([200, (1.819 + 2.234) / (1.797 + 2.001), 40])
+    assert compared.iloc[1].isna().all()
 
 
 @pytest.mark.parametrize("method", [*timing.ITERATIONS, timing.COVARIANCES])
@@ -49,3 +54,31 @@ def test_the_fit_recovers_a_power():
     p = np.array([10, 20, 40])
     costs = pd.DataFrame({"against": "p", "method": "m", "p": p, "seconds": 2.0 * p**3})
     assert timing.exponents(costs).loc[("p", "m"), "exponent"] == pytest.approx(3)
+
+
+def test_a_line_is_found_where_a_power_would_mislead():
+    n = np.array([50, 100, 400])
+    fit = timing.lines(pd.DataFrame({"method": "m", "n": n, "seconds": 3 + 0.01 * n}))
+    assert list(fit.loc["m"]) == pytest.approx([3, 0.01, 0])
+
+
+def test_the_plain_admm_follows_the_papers_recursion_at_one_rho():
+    x1, x2, _ = diffnet.simulate("sparse", 12, 10, 10)
+    x1[:, :3] *= 3  # unbalanced, so that the library's ADMM changes its ρ
+    s1, s2 = (np.cov(x, rowvar=False, bias=True) for x in (x1, x2))
+    lam, rho = 0.7 * np.abs(s1 - s2).max(), np.trace(s1) * np.trace(s2) / 12**2
+    plain, adaptive = [], []
+    options = {"loss": "asymmetric", "stop": "kkt", "tol": 1e-14, "max_iter": 25}
+    plain_admm.solve_path(x1, x2, 2, 0.7, callback=lambda *seen: plain.append(seen[2]), **options)
+    with pytest.warns(diffnet.ConvergenceWarning):
+        diffnet.solve_path(
+            x1, x2, lam, solver="admm", callback=lambda *seen: adaptive.append(seen[2]), **options
+        )
+    a, b = np.zeros((12, 12)), (s1 - s2) / rho
+    for _ in range(25):
+        target = (s1 - s2 + rho * (a - b)).ravel()
+        delta = np.linalg.solve(np.kron(s1, s2) + rho * np.eye(144), target).reshape(12, 12)
+        a = np.sign(delta + b) * np.maximum(np.abs(delta + b) - lam / rho, 0)
+        b += delta - a
+    np.testing.assert_allclose(plain[-1], a, atol=1e-10)
+    assert np.abs(adaptive[-1] - a).max() > 1e-6
