@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..._runtime import bands, in_parallel, kernel
-from ...model.factored import FactoredGradient
 from ...model.loss import Loss
 from ...model.products import row_products
 from .cholesky import DAMPING, Cholesky, unpack
-from .entries import assemble, entry_values
+from .entries import entry_values
 
 BAND = 128  # new rows of the Hessian in one task
+SAMPLE_BAND = 128  # samples in one task of a product through the factors
 THREADED_ENTRIES = 1000  # with fewer, waking a thread costs more than filling the rows
 SCATTERED_READS = 20  # reading down a column of the packed triangle is this much slower than along a row
 GROWTH, SPARE = 16, 2**24  # of its storage: a factor, and the most values by which it may exceed the need
 NEWTON_READS = 15  # how often a Newton step reads the Hessian or its factor; a sweep does so once
 FACTOR_SPEED = 16  # BLAS does this many of a factorisation's cubed operations while a sweep reads one value
 # A product through the factors, in reads of the stored Hessian: its multiplications, entries and set-up.
-PRODUCT_SPEED, ENTRY_READS, SET_UP = 2.5, 1.5, 600_000
+PRODUCT_SPEED, ENTRY_READS, SET_UP = 5, 1.5, 250_000
 CG_TOLERANCE = 1e-3  # the signs may still change, so a closer solve would be wasted
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -48,6 +48,7 @@ class ExplicitHessian:
             self.packed[: len(filled)] = filled
         self._fill_from(known, rows, columns)
         self.diagonal, self.entries = self.packed[ends[1:] - 1], (rows, columns)
+        self.implicit: ImplicitHessian | None = None
         first, second = self.loss.first, self.loss.second
         if first.wide and second.wide:
             n1, n2, used = first.factor.shape[1], second.factor.shape[1], min(len(rows), first.size)
@@ -74,7 +75,8 @@ class ExplicitHessian:
     def times(self, vector: np.ndarray) -> np.ndarray:
         """Return H @ vector."""
         if self.bargain > 1:
-            return _through_factors(self.loss, *self.entries, vector)
+            self.implicit = self.implicit or ImplicitHessian(self.loss, *self.entries)
+            return self.implicit.times(vector)
         if (used := np.flatnonzero(vector)).size * SCATTERED_READS < len(vector):
             return vector[used] @ unpack(self.packed, used, np.arange(len(vector)))
         if len(vector) <= THREADED_ENTRIES:
@@ -105,13 +107,31 @@ class ImplicitHessian:
     direct, bargain = False, 1.0
 
     def __init__(self, loss: Loss, rows: np.ndarray, columns: np.ndarray):
-        self.loss, self.rows, self.columns = loss, rows, columns
+        self.ridge, self.copies = loss.first.ridge, 1 + loss.symmetric
         self.diagonal = _diagonal(loss, rows, columns)
         self.inverse = np.divide(1, self.diagonal, out=np.zeros(len(rows)), where=self.diagonal > 0)
+        self.shares = entry_values(loss, rows, columns, np.ones(len(rows)))
+        nodes, places = np.unique([rows, columns], return_inverse=True)
+        places = places.reshape(2, -1)
+        # Under the symmetric loss each entry appears both ways round, with half its mass.
+        self.ends = np.hstack([places, places[::-1]]) if loss.symmetric else places
+        self.x, y = loss.first.factor[nodes], loss.second.factor[nodes]
+        self.parts = [np.ascontiguousarray(y[:, band]) for band in bands(y.shape[1], SAMPLE_BAND)]
 
     def times(self, vector: np.ndarray) -> np.ndarray:
-        """Return H @ vector."""
-        return _through_factors(self.loss, self.rows, self.columns, vector)
+        """Return H @ vector: the entries of S1ΔS2, where S2 is a sum over parts of its samples."""
+        (rows, columns), x, ridge = self.ends, self.x, self.ridge
+        values = np.tile(vector / self.copies, self.copies)
+
+        def term(y: np.ndarray) -> np.ndarray:
+            image = _scatter(rows, columns, values, y)
+            left = np.linalg.multi_dot([x, x.T, image])
+            return row_products(left + ridge * image if ridge else left, y, rows, columns)
+
+        product = np.sum(in_parallel(term, self.parts), axis=0)
+        if ridge:
+            product += ridge * row_products(x, _scatter(columns, rows, values, x), rows, columns)
+        return product.reshape(self.copies, -1).mean(axis=0) + ridge**2 * self.shares * vector
 
     def solve(self, support: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
         """Solve H z = target on the support, roughly, with at most `effort` products."""
@@ -124,9 +144,15 @@ class ImplicitHessian:
         return scale * cg(system, scale * target, rtol=CG_TOLERANCE, maxiter=effort)[0]
 
 
-def _through_factors(loss: Loss, rows: np.ndarray, columns: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    gradient = FactoredGradient(loss, assemble(loss, rows, columns, vector), linear=False)
-    return gradient.entries(rows, columns) + loss.first.ridge**2 * entry_values(loss, rows, columns, vector)
+@kernel
+def _scatter(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, dense: np.ndarray) -> np.ndarray:
+    """Return Δ @ dense, from Δ's entries in any order."""
+    product = np.zeros(dense.shape)
+    for a in range(len(rows)):
+        out, value, row = product[rows[a]], values[a], dense[columns[a]]
+        for k in range(len(row) if value else 0):
+            out[k] += value * row[k]
+    return product
 
 
 @kernel
