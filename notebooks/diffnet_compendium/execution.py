@@ -103,6 +103,7 @@ def _execute(notebook: Path, parameters: dict[str, Any], cwd: str, reword: Calla
     except papermill.PapermillExecutionError as error:
         raise ReportError(error.evalue or error.ename) from None
     except KeyboardInterrupt:
+        logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # the abandoned cell may report a dead kernel
         for kernel in psutil.Process().children():  # papermill leaves one that was still starting
             kernel.kill()
         raise
