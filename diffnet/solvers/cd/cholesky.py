@@ -3,12 +3,13 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._runtime import bands, in_parallel, kernel
+from ..._runtime import in_parallel, kernel
 
 # Duplicate columns and p ≥ n make the Hessian singular. Raising its diagonal by this share keeps the
 # factor defined in any units, and turns each Newton step into a proximal one.
 DAMPING = 1e-11
 BLOCK = 96  # columns solved at a time
+SMALL = 400  # up to this size, blocks and a second thread cost more than they save
 MORE_DAMPING = 100  # its growth when a factorisation fails; each try costs a new one
 
 
@@ -37,8 +38,11 @@ class Cholesky:
             size = (3 * len(members) // 2 + 32) | 1  # odd, or a column would fall on a few cache lines
             known, self.upper = self.upper[:old, :old], np.empty((size, size))
             self.upper[:old, :old] = known
-        parts = bands(len(new), -(-len(new) // 2) if old > BLOCK and len(new) > 1 else len(new))
-        rows = np.vstack(in_parallel(lambda part: self._bordered(hessian, new[part], members), parts))
+        if old > SMALL:
+            halves = np.array_split(new, min(len(new), 2))
+            rows = np.vstack(in_parallel(lambda half: self._bordered(hessian, half, members, BLOCK), halves))
+        else:
+            rows = self._bordered(hessian, new, members, SMALL)
         border, corner = rows[:, :old], rows[:, old:]
         self.upper[:old, old : len(members)] = border.T
         corner, damping = corner - border @ border.T, DAMPING * np.diag(corner.diagonal())
@@ -47,14 +51,15 @@ class Cholesky:
         self.upper[old : len(members), old : len(members)] = factor[0]
         self.members = members
 
-    def _bordered(self, hessian: np.ndarray, new: np.ndarray, members: np.ndarray) -> np.ndarray:
+    def _bordered(self, hessian: np.ndarray, new: np.ndarray, members: np.ndarray, width: int) -> np.ndarray:
         """Return H[new, members], with the old members' columns multiplied by R⁻¹.
 
         By blocks, that is mostly matrix products, which are faster than LAPACK's solve and free the GIL.
         """
         rows = unpack(hessian, new, members)
-        for block in bands(len(self.members), BLOCK) if len(self.members) else ():
-            target = rows[:, block] - rows[:, : block.start] @ self.upper[: block.start, block]
+        for start in range(0, len(self.members), width):
+            block = slice(start, min(start + width, len(self.members)))
+            target = rows[:, block] - rows[:, :start] @ self.upper[:start, block] if start else rows[:, block]
             rows[:, block] = lapack.dtrtrs(self.upper[block, block].T, target.T, lower=1, overwrite_b=1)[0].T
         return rows
 

@@ -77,10 +77,10 @@ class ExplicitHessian:
         if self.bargain > 1:
             self.implicit = self.implicit or ImplicitHessian(self.loss, *self.entries)
             return self.implicit.times(vector)
-        if (used := np.flatnonzero(vector)).size * SCATTERED_READS < len(vector):
-            return vector[used] @ unpack(self.packed, used, np.arange(len(vector)))
         if len(vector) <= THREADED_ENTRIES:
             return _times(self.packed, vector, 0, len(vector))
+        if (used := np.flatnonzero(vector)).size * SCATTERED_READS < len(vector):
+            return vector[used] @ unpack(self.packed, used, np.arange(len(vector)))
         middle = int(len(vector) / np.sqrt(2))  # halves the triangle
         return np.add(
             *in_parallel(

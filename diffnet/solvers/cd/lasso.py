@@ -12,10 +12,7 @@ from .hessian import ExplicitHessian
 from .working_set import WorkingSet, residual
 
 FLAT = 1e-7  # curvature along a step, as a share of what the Hessian's diagonal would give
-FIRST_EFFORT, MOST_EFFORT = (
-    20,
-    2000,
-)  # steps or pivots in one turn; doubled whenever a Newton step fails
+FIRST_EFFORT, MOST_EFFORT = 20, 2000  # steps or pivots in one turn; doubled whenever a Newton step fails
 MOST_STALLS = 12  # turns in a row without progress, after which rounding is taken to be the limit
 PROGRESS, VALUE_ROUNDING = 0.9, 1e-14  # a turn must cut the residual by a tenth, or the value past rounding
 EPSILON = 1e-16  # float64's relative error

@@ -14,14 +14,8 @@ from .critical import CriticalLambda
 from .lasso import minimise
 from .working_set import WorkingSet, residual
 
-STRONG_RULE = (
-    0.9,
-    0.99,
-)  # limits on the share of λ that admits an entry; lower admits many in vain
-OVERSHOOT, OVERSHOOT_EDGES = (
-    2,
-    100,
-)  # edges come and go within one λ, so the cap gets some slack
+STRONG_RULE = 0.9, 0.99  # limits on the share of λ that admits an entry; lower admits many in vain
+OVERSHOOT, OVERSHOOT_EDGES = 2, 100  # edges come and go within one λ, so the cap gets some slack
 LEAST_GROWTH = 100  # entries admitted in one round, however small the support: each round costs a screening
 LARGE_SUPPORT = 300  # a smaller one finds its own certificate in moments, and a sparse one
 NEARLY_FULL = 0.4  # of the rank n1·n2, which the support reaches at the critical λ
