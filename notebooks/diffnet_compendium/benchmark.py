@@ -15,7 +15,6 @@ import numpy as np
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import diffnet
-from diffnet_compendium import peers
 from diffnet_compendium.stopwatch import compilations, describe, peak_memory, settle, timed
 from diffnet_compendium.workloads import Work, groups, labelled, workload
 
@@ -181,6 +180,8 @@ def _profile_here(work: Work, repeats: int, estimator: dict[str, Any] | None, te
 
 def time_tests(p: int, n: int, repeats: int, with_peer: bool) -> dict[str, Any]:
     """Time `diffnet.compare` on the sparse case, and DiffNetFDR once on the same samples."""
+    from diffnet_compendium import peers  # not above: its pandas would count in every process's memory
+
     data = labelled(workload("sparse", p, n, n))
     times = [timed(lambda: diffnet.compare(*data, measure="precision"))[0] for _ in range(repeats + 1)]
     return {"seconds": times[1:], "DiffNetFDR": peers.diffnetfdr(*data, 0.05)[1] if with_peer else None}

@@ -88,7 +88,7 @@ def measure_table(
 ) -> pd.DataFrame:
     """Return a row for each run of Table 1, with NaN seconds where the cap interrupted it.
 
-    A cell ends after `fewest` runs if those averaged `slow` seconds or more. A capped run ends its cell,
+    After `fewest` runs, a cell ends once it has taken twice `slow` seconds. A capped run ends its cell,
     and the method's larger sizes in that case.
     """
     rows = []
@@ -96,7 +96,7 @@ def measure_table(
     for p, case, method in tqdm(list(product(sorted(sizes), CASES, METHODS)), desc="Table 1", unit="cell"):
         times: list[float] = []
         for draw in range(replications):
-            if (case, method) in capped or (draw == fewest and np.mean(times) >= slow):
+            if (case, method) in capped or (draw >= fewest and sum(times) >= 2 * slow):
                 break
             cell = {"case": case, "method": method, "p": p, "draw": draw}
             rows.append(cell | store.run(time_path, **cell, seed=seed, cap=cap))
