@@ -1,9 +1,16 @@
 import numpy as np
+import pytest
 
+from diffnet.solvers.cd import cholesky
 from diffnet.solvers.cd.cholesky import Cholesky
 
 
-def test_the_factor_follows_any_sequence_of_supports():
+@pytest.mark.parametrize(
+    ("small", "block"), [(cholesky.SMALL, cholesky.BLOCK), (8, 16)], ids=["whole", "blocks"]
+)
+def test_the_factor_follows_any_sequence_of_supports(small, block, monkeypatch):
+    monkeypatch.setattr(cholesky, "SMALL", small)
+    monkeypatch.setattr(cholesky, "BLOCK", block)
     rng = np.random.default_rng(0)
     root = rng.standard_normal((120, 300)) * 10.0 ** rng.uniform(-4, 4, (120, 1))
     hessian, factor = root @ root.T, Cholesky()
