@@ -13,6 +13,7 @@ from sklearn.base import clone
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
+from threadpoolctl import threadpool_limits
 
 import diffnet
 from diffnet import DifferentialNetwork
@@ -190,6 +191,19 @@ def test_three_samples_in_a_group():
     oracles.assert_certified(model.path_, X1[197:] / model.scale_, X2 / model.scale_)
     with pytest.raises(ValueError, match="fewer than 2 of one group"):
         DifferentialNetwork(criterion="cv").fit(values, labels)
+
+
+def test_the_default_fit_holds_few_copies_of_the_data():
+    x1, x2, _ = diffnet.simulate("sparse", 4000)
+    x1[:, 5] *= 3  # unequal variances take the longest route
+    values, model = np.vstack([x1, x2]), DifferentialNetwork(n_permutations=19)
+    model.fit(values[:, :1600], [0] * 200 + [1] * 200)  # compiling would count
+    tracemalloc.start()
+    with threadpool_limits(1):  # each thread has its own tiles
+        model.fit(values, [0] * 200 + [1] * 200)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 7.5 * values.nbytes
 
 
 def test_the_default_fit_forms_no_square_array():

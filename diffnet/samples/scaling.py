@@ -21,12 +21,13 @@ def exchangeable(values: np.ndarray, second: np.ndarray, margin: float = 0) -> n
     is removed only if chance cannot explain it. Then each sample is measured from the mean of the rest of its
     group, and widened by `margin`/n: skewed data in small groups would otherwise raise false alarms.
     """
-    (n, p), values, residuals = values.shape, centred(values), within_groups(values, second)
+    (n, p), residuals = values.shape, within_groups(values, second)
     sizes = np.where(second, second.sum(), (~second).sum())
     gap = values[second].mean(axis=0) - values[~second].mean(axis=0)
-    error = residuals.std(axis=0) * np.sqrt(np.sum(1 / sizes**2) * n / (n - 2))
+    error = np.sqrt(np.einsum("ij,ij->j", residuals, residuals) * np.sum(1 / sizes**2) / (n - 2))
     if (np.abs(gap) <= np.sqrt(2 * np.log(10 * p)) * error).all():
-        return values
+        del residuals  # before the next array of its size
+        return centred(values)
     residuals *= (sizes / (sizes - 1) * (1 + margin / sizes))[:, None]
     return residuals
 

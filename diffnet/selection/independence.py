@@ -37,12 +37,13 @@ def quiet_lambda(
     (n, p), suspects = study.values.shape, study.suspects
     count = int(min(max(WORK / (len(suspects) * n * (p + SHUFFLE_COST) + OVERHEAD), 0.5 / level - 1), most))
     sizes = np.where(study.second, study.second.sum(), (~study.second).sum())
-    factors = within_groups(study.values, study.second).T / np.sqrt(sizes)
+    factors = within_groups(study.values, study.second).T
+    factors /= np.sqrt(sizes)
     factors[~(factors[:, study.second].any(axis=1) & factors[:, ~study.second].any(axis=1))] = 0  # left out
-    others = np.delete(factors, suspects, axis=0)[:, np.argsort(study.second, kind="stable")]
+    others = np.ix_(np.delete(np.arange(p), suspects), np.argsort(study.second, kind="stable"))
     shared = (
         np.ascontiguousarray(factors[suspects]),
-        _rounded(others),
+        _rounded(factors[others]),
         Donors(study.donors, study.second),
         study.ridge,
     )

@@ -41,14 +41,16 @@ class Scatters:
 
     @classmethod
     def of(
-        cls, values: np.ndarray, correlations: bool, damping: np.ndarray, blocks: np.ndarray | None
+        cls, values: np.ndarray, correlations: bool, damping: np.ndarray | None, blocks: np.ndarray | None
     ) -> "Scatters":
         """Bring the samples into the range of float32."""
         centred = values - values.mean(axis=0)
-        peak = float(np.abs(centred).max()) or 1.0
+        peak = float(max(centred.max(), -centred.min())) or 1.0
+        centred /= peak
         kind = np.float32 if len(values) <= SINGLE_PRECISION else np.float64
         unit = 1.0 if correlations else peak**2
-        return cls((centred / peak).astype(kind), unit, correlations, damping.astype(kind), blocks)
+        damping = np.ones(values.shape[1]) if damping is None else damping
+        return cls(centred.astype(kind, copy=False), unit, correlations, damping.astype(kind), blocks)
 
     @property
     def error(self) -> float:

@@ -42,20 +42,8 @@ def shuffle_labels(
 ) -> Shuffles:
     """Compare max|D| with its value under `count` permutations. The test sees the samples undamped."""
     second, seeds = study.second, rng.integers(2**63, size=count)
-    damping = np.ones(study.values.shape[1]) if study.damping is None else study.damping
-    if plain := study.covariance in ("scaled", "empirical"):
-        values = exchangeable(study.values / damping, second, margin=1)
-    else:
-        values = np.empty(study.values.shape)
-        for rows in (~second, second):
-            values[rows] = study.transformed(rows)
-    values[:, left_out] = 0
     if study.damping is not None:
-        undamped = replace(study, values=study.values / damping, ridge=0.0).problem(
-            np.ones(len(second), bool)
-        )
-        lambda_max = Screen(undamped.loss, undamped.penalty).lambda_max()
-
+        lambda_max = _undamped_lambda_max(study)
     rebuilt = study.covariance in ("spearman", "kendall")
     blocks = None if rebuilt else _blocks(study, rng)
     donors = Donors(study.donors if blocks is None else _block_of_each(blocks), second)
@@ -63,16 +51,37 @@ def shuffle_labels(
     labellings = np.array([second, *(donors.permuted(np.random.default_rng(seed)) for seed in seeds)])
     if rebuilt:
         batches = [labellings[band] for band in bands(count + 1, REBUILT_BATCH)]
-        found = runner.stream("permutations", _rebuilt_maxima, replace(study, values=values), batches)
+        shuffled = replace(study, values=_to_shuffle(study, left_out))
+        found = runner.stream("permutations", _rebuilt_maxima, shuffled, batches)
         maxima, error = np.concatenate(list(found)), 0.0
     else:
-        scatters = Scatters.of(values, not plain, damping, blocks)
+        scatters = Scatters.of(_to_shuffle(study, left_out), not study.plain, study.damping, blocks)
         maxima, error = _shared_maxima(scatters, labellings, runner), scatters.error
     # `exchangeable` may have widened the samples, which is meant for the shuffles alone.
     observed, maxima = min(maxima[0, 0], lambda_max), maxima[1:] * (1 + TIE)
     pvalue = (1 + np.count_nonzero(maxima[:, 0] + error >= observed)) / (1 + count)
     least = donors.least_pvalue()
     return Shuffles(float(max(pvalue, least)), least, *np.sort(maxima, axis=0).T)
+
+
+def _undamped_lambda_max(study: Study) -> float:
+    groups = [study.values[rows] / study.damping for rows in (~study.second, study.second)]
+    loss = replace(study, ridge=0.0).loss(groups)
+    groups.clear()  # as large as the data, and the pass needs the room
+    return Screen(loss, Penalty("lasso", None)).lambda_max()
+
+
+def _to_shuffle(study: Study, left_out: np.ndarray) -> np.ndarray:
+    """Return a copy of the samples whose labels are exchangeable if the groups' covariances agree."""
+    if study.plain:
+        values = exchangeable(study.values, study.second, margin=1)
+        values /= 1 if study.damping is None else study.damping
+    else:
+        values = np.empty(study.values.shape)
+        for rows in (~study.second, study.second):
+            values[rows] = study.transformed(rows)
+    values[:, left_out] = 0
+    return values
 
 
 def _blocks(study: Study, rng: np.random.Generator) -> np.ndarray | None:

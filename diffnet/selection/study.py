@@ -55,6 +55,11 @@ class Study:
         return cls(values, second, samples.donors, samples.names, *model, unequal, factors), scale
 
     @property
+    def plain(self) -> bool:
+        """Whether the covariance keeps each group's variances."""
+        return self.covariance in ("scaled", "empirical")
+
+    @property
     def suspects(self) -> np.ndarray:
         """The columns to shuffle: those with unequal variances, or all if that costs little more."""
         p = self.values.shape[1]
@@ -89,9 +94,8 @@ class Study:
                     )
                 covariances.append(Covariance(matrix=matrix, ridge=self.ridge))
             else:
-                plain = self.covariance in ("scaled", "empirical")
                 covariances.append(
-                    Covariance.from_data(samples if plain else standardised(samples), self.ridge)
+                    Covariance.from_data(samples if self.plain else standardised(samples), self.ridge)
                 )
         return Loss(covariances[0], covariances[1], self.symmetric)
 
