@@ -22,15 +22,17 @@ class FactoredGradient:
 
     def __init__(self, loss: Loss, delta: sparse.csr_array, linear: bool = True):
         self.loss, self.delta, self.linear, self.ridge = loss, delta, linear, loss.first.ridge
-        basis, image = loss.middle(delta)
-        image /= 2 if loss.symmetric else 1
-        (n1, rank), n2 = basis.shape, image.shape[1]
-        self.cost = min(rank * (n1 + n2), n1 * n2)  # of multiplying one row by M
+        used = np.flatnonzero(np.diff(delta.indptr))
+        n1, n2 = loss.first.factor.shape[1], loss.second.factor.shape[1]
+        self.cost = min(len(used) * (n1 + n2), n1 * n2)  # of multiplying one row by M
         if self.cost < n1 * n2:  # a small support keeps M in factors
-            self.middle = [basis, image]
+            self.middle = list(loss.middle(delta, used))
         else:
-            parts = in_parallel(lambda band: basis[:, band] @ image[band], bands(rank, SUM_BAND))
+            parts = in_parallel(
+                lambda band: np.matmul(*loss.middle(delta, used[band])), bands(len(used), SUM_BAND, even=True)
+            )
             self.middle = [sum(parts[1:], parts[0])]
+        self.middle[-1] /= 2 if loss.symmetric else 1
         self.left = loss.stacked
         if self.ridge:
             in_x = 0.5 if loss.symmetric else np.arange(self.left.shape[1]) < n1

@@ -81,9 +81,11 @@ class Loss:
         linear = self.linear_term(entries.row.astype(np.int64), entries.col.astype(np.int64))
         return float(np.sum(np.matmul(*self.middle(delta)) ** 2) / 2 - linear @ entries.data)
 
-    def middle(self, delta: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-        """Return two factors of M = XᵀΔY: Xᵀ and ΔY, cut down to the rows that Δ uses."""
-        used = np.flatnonzero(np.diff(delta.indptr))
+    def middle(
+        self, delta: sparse.csr_array, rows: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return two factors of M = XᵀΔY: Xᵀ and ΔY, cut down to some rows; by default, those that Δ uses."""
+        used = np.flatnonzero(np.diff(delta.indptr)) if rows is None else rows
         image = times_rows(delta.indptr, delta.indices, delta.data, used, self.second.factor)
         return self.first.factor[used].T, image
 

@@ -19,7 +19,7 @@ class Pulls(NamedTuple):
         rows, columns, values = (np.concatenate([part[field] for part in parts]) for field in range(3))
         return cls(rows, columns, values, floor)
 
-    def select(self, chosen: np.ndarray) -> "Pulls":
+    def select(self, chosen: np.ndarray | slice) -> "Pulls":
         """Keep some of the entries."""
         return Pulls(self.rows[chosen], self.columns[chosen], self.values[chosen], self.floor)
 

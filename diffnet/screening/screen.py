@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._runtime import bands, in_parallel, kernel
+from .._runtime import bands, cached, in_parallel, kernel
 from ..model.covariance import safe_scale
 from ..model.factored import BAND, FactoredGradient
 from ..model.loss import Loss
 from ..model.penalty import Penalty
+from .dense import DensePass
 from .pulls import Pulls
 from .stored import StoredScreen
 from .tiled import tiled_pass
@@ -24,6 +25,9 @@ DRIFT_PRODUCTS = 16  # bounding the drift costs about this many products with M,
 POOL_DEPTH = 0.5  # a pass keeps the pulls above this share of the level, to serve the next values of λ
 POOL_SLACK = 0.95  # if they were too many, the next starts just under where this one ended
 POOL_PER_FEATURE, POOL_PER_NONZERO = 50, 4  # its size: linear in p, with room for the support's neighbours
+STRIDE = 16  # between the features of the sample that foretells the pool's floor
+POOL_AIM = 0.6  # of its size; the sample's diagonal, which may all be high, gets places of its own
+POOL_BAND = 2**17  # entries in one task
 MOST_HOT = 0.4  # with a larger share of hot features, their block costs about as much as a pass
 SINGLE_ENTRY_COST = 200  # an entry evaluated alone in float64 costs as much as this many in a tile
 
@@ -37,7 +41,7 @@ class Drift(NamedTuple):
 
 
 class Screen:
-    """Answers from the stored covariances while that is cheap, and from tiled passes otherwise."""
+    """Answers from the stored covariances while that is cheap, and from passes otherwise."""
 
     def __init__(self, loss: Loss, penalty: Penalty):
         self.loss, self.inverse_weights = loss, penalty.inverse_weights
@@ -81,15 +85,32 @@ class Screen:
             )
             if found := self._since_last_pass(gradient, level):
                 return found
+        elif self.dense and (found := self.dense.above(gradient, level, self._capacity(delta))):
+            if not (high := found.values > rough).any():
+                return found
+            exact = self._evaluate(gradient, found.select(high), level)
+            return Pulls.join([found.select(~high), exact], level)
         return self._pass(gradient, level)
+
+    @cached
+    def dense(self) -> DensePass | None:
+        """The cheaper pass, where it applies."""
+        loss = self.loss
+        return DensePass(loss, self.inverse_weights) if loss.stored and not loss.first.ridge else None
+
+    def _capacity(self, delta: sparse.csr_array) -> int:
+        return POOL_PER_FEATURE * self.loss.size + POOL_PER_NONZERO * delta.nnz
 
     def _pass(
         self, gradient: FactoredGradient, floor: float, nodes: np.ndarray | None = None, exact: bool = True
     ) -> Pulls:
-        capacity = POOL_PER_FEATURE * self.loss.size + POOL_PER_NONZERO * gradient.delta.nnz
-        return tiled_pass(gradient, self.inverse_weights, floor, capacity, nodes, exact)
+        return tiled_pass(gradient, self.inverse_weights, floor, self._capacity(gradient.delta), nodes, exact)
 
     def _fill_pool(self, gradient: FactoredGradient, floor: float) -> None:
+        # A sample tells where the pool will end, which spares collecting and sorting all that lies below.
+        sample = np.arange(0, self.loss.size, STRIDE)
+        places = int(POOL_AIM * self._capacity(gradient.delta)) // STRIDE ** (1 + self.loss.symmetric)
+        floor = tiled_pass(gradient, self.inverse_weights, floor, places + len(sample), sample, False).floor
         self.pool = self._pass(gradient, floor, exact=False)
         self.reference = gradient.delta
 
@@ -116,11 +137,18 @@ class Screen:
         hot = pool.floor + drift * lengths.max() * self.most_inverse_weight > level
         if hot.mean() > MOST_HOT:
             return None
-        near = _near(pool, Drift(lengths, drift, hot), self.inverse_weights, loss.symmetric, level)
-        if np.count_nonzero(near) > loss.size**2 / SINGLE_ENTRY_COST:
+        moved = Drift(lengths, drift, hot)
+
+        def suspects(part: Pulls) -> Pulls:
+            near = _near(part, moved, self.inverse_weights, loss.symmetric, level)
+            return part.select(np.flatnonzero(near))
+
+        parts = [pool.select(band) for band in bands(max(len(pool.values), 1), POOL_BAND, even=True)]
+        near = Pulls.join(in_parallel(suspects, parts), pool.floor)
+        if len(near.values) > loss.size**2 / SINGLE_ENTRY_COST:
             return None
         block = self._pass(gradient, level, np.flatnonzero(hot))
-        return Pulls.join([self._evaluate(gradient, pool.select(near), level), block], block.floor)
+        return Pulls.join([self._evaluate(gradient, near, level), block], block.floor)
 
     def _evaluate(self, gradient: FactoredGradient, suspects: Pulls, level: float) -> Pulls:
         return suspects.renewed(

@@ -39,13 +39,13 @@ def tiled_pass(
     symmetric, features = gradient.loss.symmetric, np.arange(gradient.loss.size)
     columns = features if nodes is None else nodes
     rows = columns if symmetric else features
-    left, left_norms = _unit_rows(gradient.left if len(rows) == len(features) else gradient.left[rows])
+    left, left_norms = unit_rows(gradient.left if len(rows) == len(features) else gradient.left[rows])
     error = (left.shape[1] + 4) * float(np.finfo(np.float32).eps)
     kept, lock = [Pulls(features[:0], features[:0], np.empty(0), floor)], threading.Lock()
 
     def scan(band: slice) -> None:
         precise = gradient.right(columns[band])
-        right, right_norms = _unit_rows(precise)
+        right, right_norms = unit_rows(precise)
         for tile in bands(band.stop if symmetric else len(rows), TILE):
             bar = kept[0].floor
             i, j, values = _collect(
@@ -73,7 +73,7 @@ def tiled_pass(
 
 
 @kernel
-def _unit_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def unit_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows in float32 with length one, and the lengths that they had."""
     units, lengths = np.empty(matrix.shape, np.float32), np.empty(len(matrix))
     for i in range(len(matrix)):

@@ -44,12 +44,14 @@ def hard_case(name, n=16):
     return *groups, options
 
 
-@pytest.fixture(params=["stored", "reused passes", "fresh passes"])
+@pytest.fixture(params=["stored", "dense passes", "reused passes", "fresh passes"])
 def n(request, monkeypatch):
     """A sample size, and a limit on storage, that lead to one way of screening."""
-    if request.param != "stored":
+    if request.param == "dense passes":
+        monkeypatch.setattr(stored, "MOST_SLOTS", 1)
+    elif request.param != "stored":
         monkeypatch.setattr(loss_module, "STORED_FEATURES", 0)
-    return 40 if request.param == "fresh passes" else 16
+    return 40 if request.param in ("dense passes", "fresh passes") else 16
 
 
 @pytest.mark.parametrize("loss", oracles.LOSSES)
@@ -92,7 +94,9 @@ def test_nothing_is_missed_along_a_random_walk(n, case, loss):
 
 
 @pytest.mark.parametrize("loss", oracles.LOSSES)
-def test_rough_pulls_are_never_too_low(loss):
+@pytest.mark.parametrize("slots", [stored.MOST_SLOTS, 1], ids=["stored", "dense pass"])
+def test_rough_pulls_are_never_too_low(loss, slots, monkeypatch):
+    monkeypatch.setattr(stored, "MOST_SLOTS", slots)
     x1, x2, _ = hard_case("plain", 40)
     delta = diffnet.solve_path(x1, x2, None, 10, 0.75, loss=loss).deltas[-1]
     pulls = np.abs(oracles.gradient(*oracles.covariances(x1, x2), delta.toarray(), loss))
@@ -127,6 +131,29 @@ def test_a_small_support_reuses_passes_even_with_many_samples(monkeypatch):
     x1, x2, _ = diffnet.simulate("sparse", 600, 500, 500)
     oracles.assert_certified(diffnet.solve_path(x1, x2), x1, x2)
     assert 1 <= sum(whole) <= 3
+
+
+def test_a_dense_pass_gives_way_when_it_finds_too_much(monkeypatch):
+    monkeypatch.setattr(stored, "MOST_SLOTS", 1)
+    x1, x2, _ = hard_case("plain", 40)
+    delta = diffnet.solve_path(x1, x2, None, 10, 0.7).deltas[-1]
+    screen = screen_of(x1, x2)
+    found = screen.above(delta, 1e-6)
+    pulls = np.triu(np.abs(oracles.gradient(*oracles.covariances(x1, x2), delta.toarray())))
+    assert "dense" in vars(screen) and len(found.values) < P**2 / 4
+    assert len(found.values) == np.count_nonzero(pulls >= found.values.min() * (1 - 1e-12))
+
+
+@pytest.mark.parametrize("loss", oracles.LOSSES)
+@pytest.mark.parametrize("factor", [0.1, 2])
+def test_a_sample_that_misjudges_the_pool_loses_nothing(loss, factor, monkeypatch):
+    monkeypatch.setattr(loss_module, "STORED_FEATURES", 0)
+    x1, x2, _ = hard_case("plain")
+    for x in x1, x2:
+        x[:, :: screen_module.STRIDE] *= factor
+    path = diffnet.solve_path(x1, x2, None, 20, 0.6, loss=loss, max_edges=50)
+    assert path.lambdas[0] == pytest.approx(np.abs(np.subtract(*oracles.covariances(x1, x2))).max(), 1e-12)
+    oracles.assert_certified(path, x1, x2, loss)
 
 
 def test_more_ties_than_the_pool_holds():
