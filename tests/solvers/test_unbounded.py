@@ -8,7 +8,7 @@ from oracles import LOSSES
 import diffnet
 from diffnet.model.problem import Problem
 from diffnet.solvers.base import UnboundedError
-from diffnet.solvers.cd import critical, hessian, working_set
+from diffnet.solvers.cd import cholesky, critical, hessian, lasso, working_set
 from diffnet.solvers.cd import solver as cd
 
 
@@ -46,6 +46,21 @@ def test_the_path_ends_at_the_critical_lambda(loss, shape, seed):
 def test_the_implicit_hessian_ends_there_too(monkeypatch, loss):
     monkeypatch.setattr(working_set, "EXPLICIT_ENTRIES", 0)
     assert_stops_at_the_critical_lambda(*oracles.draw(5, 6, 10), loss)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_held_signs_decide_a_lambda_next_to_it(monkeypatch, loss):
+    calls, keep_signs = [], cholesky.Cholesky.keep_signs
+    monkeypatch.setattr(cholesky.Cholesky, "keep_signs", lambda *args: calls.append(1) or keep_signs(*args))
+    monkeypatch.setattr(lasso, "COSTLY_PIVOTS", 0)
+    monkeypatch.setattr(lasso, "FIRST_EFFORT", 2)  # so that Newton steps fail on a small problem too
+    x1, x2 = oracles.draw(12, 12, 24)
+    s1, s2 = oracles.covariances(x1, x2)
+    grid = oracles.critical_lambda(s1, s2, loss) * np.array([1.5, 1.0001, 0.9999])
+    path = unbounded_path(x1, x2, grid, loss=loss)
+    assert len(path.lambdas) == 2 and calls
+    oracles.assert_certified(path, x1, x2, loss)
+    assert_proves(path.certificate, s1, s2, grid[2])
 
 
 @pytest.mark.parametrize("solver", ["cd", "fista", "admm"])

@@ -1,6 +1,7 @@
 """A Cholesky factor that follows the support along the path, instead of being computed anew."""
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import lapack
 
 from ..._runtime import in_parallel, kernel
@@ -10,6 +11,7 @@ from ..._runtime import in_parallel, kernel
 DAMPING = 1e-11
 BLOCK = 96  # columns solved at a time
 SMALL = 400  # up to this size, blocks and a second thread cost more than they save
+ROUNDS, MOST_HELD = 12, 100  # of holding members that flip, and how many in each: a few often mend the rest
 MORE_DAMPING = 100  # its growth when a factorisation fails; each try costs a new one
 
 
@@ -30,7 +32,51 @@ class Cholesky:
             new = support.copy()
             new[self.members] = False
             self._append(hessian, np.flatnonzero(new))
-        return _substitute(self.upper, self.members, target)
+        solution = np.zeros(len(target))
+        solution[self.members] = self._substitute(target[self.members])
+        return solution
+
+    def keep_signs(self, vector: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Return the nearest vector, in H's metric, in which no member's sign is opposite to that in `start`.
+
+        Members that flip are held by multipliers. Those solve a small least-squares problem, so R stays as
+        it is. The answer is rough if the rounds run out or rounding defeats them.
+        """
+        from scipy.optimize import nnls
+
+        free, start = vector[self.members], start[self.members]
+        signs = np.sign(start)
+        nearest, held, rows = free, np.empty(0, int), np.empty((0, len(free)))
+        for _ in range(ROUNDS):
+            if not len(new := np.setdiff1d(np.flatnonzero(nearest * signs < 0), held)):
+                break
+            new = new[np.argsort(nearest[new] / start[new])[:MOST_HELD]]  # those that flip first
+            units = signs[new, None] * (new[:, None] == np.arange(len(free)))
+            held, rows = np.concatenate([held, new]), np.vstack([rows, self._divide(units, new.min())])
+            try:
+                root = linalg.cholesky(rows @ rows.T)
+                multipliers = nnls(root, linalg.solve_triangular(root, -(signs * free)[held], "T"))[0]
+            except (linalg.LinAlgError, RuntimeError):
+                break
+            nearest = free + self._substitute(np.bincount(held, multipliers * signs[held], len(free)))
+            nearest[held[multipliers > 0]] = 0
+        vector = vector.copy()
+        vector[self.members] = nearest
+        return vector
+
+    def _substitute(self, work: np.ndarray) -> np.ndarray:
+        """Solve RᵀR z = work in place. Beside the diagonal blocks, BLAS reads R faster than a loop does."""
+        upper, size = self.upper, len(work)
+        blocks = [(start, min(start + SMALL, size)) for start in range(0, size, SMALL)]
+        for start, stop in blocks:
+            _forward(upper, work, start, stop)
+            if stop < size:
+                work[stop:] -= work[start:stop] @ upper[start:stop, stop:size]
+        for start, stop in reversed(blocks):
+            if stop < size:
+                work[start:stop] -= upper[start:stop, stop:size] @ work[stop:]
+            _backward(upper, work, start, stop)
+        return work
 
     def _append(self, hessian: np.ndarray, new: np.ndarray) -> None:
         old, members = len(self.members), np.concatenate([self.members, new])
@@ -40,9 +86,9 @@ class Cholesky:
             self.upper[:old, :old] = known
         if old > SMALL:
             halves = np.array_split(new, min(len(new), 2))
-            rows = np.vstack(in_parallel(lambda half: self._bordered(hessian, half, members, BLOCK), halves))
+            rows = np.vstack(in_parallel(lambda half: self._divide(unpack(hessian, half, members)), halves))
         else:
-            rows = self._bordered(hessian, new, members, SMALL)
+            rows = self._divide(unpack(hessian, new, members))
         border, corner = rows[:, :old], rows[:, old:]
         self.upper[:old, old : len(members)] = border.T
         corner, damping = corner - border @ border.T, DAMPING * np.diag(corner.diagonal())
@@ -51,16 +97,17 @@ class Cholesky:
         self.upper[old : len(members), old : len(members)] = factor[0]
         self.members = members
 
-    def _bordered(self, hessian: np.ndarray, new: np.ndarray, members: np.ndarray, width: int) -> np.ndarray:
-        """Return H[new, members], with the old members' columns multiplied by R⁻¹.
+    def _divide(self, rows: np.ndarray, first: int = 0) -> np.ndarray:
+        """Multiply the members' columns of `rows` by R⁻¹, in place. Those before `first` must be zero.
 
         By blocks, that is mostly matrix products, which are faster than LAPACK's solve and free the GIL.
         """
-        rows = unpack(hessian, new, members)
-        for start in range(0, len(self.members), width):
-            block = slice(start, min(start + width, len(self.members)))
-            target = rows[:, block] - rows[:, :start] @ self.upper[:start, block] if start else rows[:, block]
-            rows[:, block] = lapack.dtrtrs(self.upper[block, block].T, target.T, lower=1, overwrite_b=1)[0].T
+        size, upper = len(self.members), self.upper
+        width = BLOCK if size > SMALL else SMALL
+        for start in range(first, size, width):
+            block, done = slice(start, min(start + width, size)), slice(first, start)
+            target = rows[:, block] - rows[:, done] @ upper[done, block] if start > first else rows[:, block]
+            rows[:, block] = lapack.dtrtrs(upper[block, block].T, target.T, lower=1, overwrite_b=1)[0].T
         return rows
 
 
@@ -97,20 +144,20 @@ def _remove(upper: np.ndarray, kept: np.ndarray, dropped: np.ndarray) -> None:
 
 
 @kernel
-def _substitute(upper: np.ndarray, members: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Solve Rᵀy = target[members], then R z = y."""
-    size = len(members)
-    work, solution = np.empty(size), np.zeros(len(target))
-    for a in range(size):
-        work[a] = target[members[a]]
-    for a in range(size):
+def _forward(upper: np.ndarray, work: np.ndarray, start: int, stop: int) -> None:
+    """Solve Rᵀy = work in place, within one diagonal block."""
+    for a in range(start, stop):
         value = work[a] = work[a] / upper[a, a]
-        row, rest = upper[a, a + 1 : size], work[a + 1 :]
+        row, rest = upper[a, a + 1 : stop], work[a + 1 : stop]
         for b in range(len(rest)):
             rest[b] -= value * row[b]
-    for a in range(size - 1, -1, -1):
-        row, rest, total = upper[a, a + 1 : size], work[a + 1 :], 0.0
+
+
+@kernel
+def _backward(upper: np.ndarray, work: np.ndarray, start: int, stop: int) -> None:
+    """Solve R z = work likewise."""
+    for a in range(stop - 1, start - 1, -1):
+        row, rest, total = upper[a, a + 1 : stop], work[a + 1 : stop], 0.0
         for b in range(len(rest)):
             total += row[b] * rest[b]
-        work[a] = solution[members[a]] = (work[a] - total) / upper[a, a]
-    return solution
+        work[a] = (work[a] - total) / upper[a, a]

@@ -13,6 +13,7 @@ from ...model.loss import Loss
 from ...model.products import row_products
 from .cholesky import DAMPING, Cholesky, unpack
 from .entries import entry_values
+from .sweeps import sweeps
 
 BAND = 128  # new rows of the Hessian in one task
 SAMPLE_BAND = 128  # samples in one task of a product through the factors
@@ -70,7 +71,9 @@ class ExplicitHessian:
                 blocks = loss.first.block(new_nodes, nodes), loss.second.block(new_nodes, nodes)
             _fill(self.packed, start + band.start, blocks, tuple(new), tuple(known), loss.symmetric)
 
-        in_parallel(fill, bands(len(rows) - start, BAND), len(rows) > THREADED_ENTRIES)
+        threaded = len(rows) > (THREADED_ENTRIES if loss.stored else BAND)  # forming blocks takes longer
+        width = min(BAND, (len(rows) - start + 1) // 2) if threaded else BAND
+        in_parallel(fill, bands(len(rows) - start, width, even=True), threaded)
 
     def times(self, vector: np.ndarray) -> np.ndarray:
         """Return H @ vector."""
@@ -89,12 +92,15 @@ class ExplicitHessian:
         )
 
     def sweeps(
-        self, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int
+        self, masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int, slow: bool
     ) -> int:
-        """Sweep in place for as long as that looks cheaper than a Newton step, and count the sweeps."""
+        """Sweep in place for as long as that looks cheaper than a Newton step, and count the sweeps.
+
+        If they are known to be `slow`, they only settle the support.
+        """
         extension = max(int(np.count_nonzero(masses)) ** 3 - len(self.factor.members) ** 3, 0)
         price = NEWTON_READS + extension / (FACTOR_SPEED * len(masses) ** 2)
-        return _sweeps(self.packed, masses, slope, thresholds, tol, most, price)
+        return sweeps(self.packed, masses, slope, thresholds, tol, most, 0.0 if slow else price)
 
     def solve(self, support: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
         """Solve H z = target on the support, to rounding."""
@@ -166,43 +172,6 @@ def _times(packed: np.ndarray, vector: np.ndarray, start: int, stop: int) -> np.
             product[b] += value * row[b]
         product[a] = total + value * row[a]
     return product
-
-
-@kernel
-def _sweeps(
-    packed: np.ndarray,
-    masses: np.ndarray,
-    slope: np.ndarray,
-    thresholds: np.ndarray,
-    tol: float,
-    most: int,
-    price: float,
-) -> int:
-    """Set each z to soft(z - g/H, threshold/H) in turn, keeping the gradient g up to date.
-
-    A step reaches earlier entries' gradients at once, and later ones when their turn comes. Stop once
-    `price` more sweeps, at the present rate, would not reach `tol`.
-    """
-    previous, steps = np.inf, np.empty(len(masses))
-    for sweep in range(1, most + 1):
-        largest = 0.0
-        for a in range(len(masses)):
-            row, arrears = packed[a * (a + 1) // 2 :], 0.0
-            for b in range(a):
-                arrears += row[b] * steps[b]
-            slope[a] += arrears
-            moved = masses[a] * row[a] - slope[a]
-            excess = abs(moved) - thresholds[a]
-            # The margin keeps out a duplicate column that only rounding would let in.
-            new = np.copysign(excess, moved) / row[a] if excess > (0.0 if masses[a] else tol / 2) else 0.0
-            step = steps[a] = new - masses[a]
-            masses[a], largest = new, max(largest, abs(step) * row[a])
-            for b in range(a + 1 if step else 0):
-                slope[b] += step * row[b]
-        if largest <= tol / 2 or largest * (largest / previous) ** price > tol / 2:
-            return sweep
-        previous = largest
-    return most
 
 
 def _diagonal(loss: Loss, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..base import UnboundedError
 from .hessian import ExplicitHessian
-from .working_set import WorkingSet, residual
+from .sweeps import residual
+from .working_set import WorkingSet
 
 FLAT = 1e-7  # curvature along a step, as a share of what the Hessian's diagonal would give
 FIRST_EFFORT, MOST_EFFORT = 20, 2000  # steps or pivots in one turn; doubled whenever a Newton step fails
@@ -21,6 +22,7 @@ BACKTRACK = 1.3  # margin over the curvature that a failed step met, so that the
 LONGEST_FLAT_STEP = 10  # times the size of the solution: the curvature there is mostly rounding
 LEAPS = 10  # rounds of dropping flipped entries; each costs a solve
 FLIPS, FLIP_SHARE = 10, 5  # if more than ten plus a fifth of the signs flip, a leap is seldom a descent
+COSTLY_PIVOTS = 400  # with a larger support, a pivot costs more than holding a sign by a multiplier does
 PROJECTIONS = 12  # damping makes each projection onto the null space inexact, so it is repeated
 PROJECTION_EFFORT = 10  # a certificate needs a closer solve than a step does
 RAY_MARGIN = 1e-8  # a ray must gain by more than rounding
@@ -43,7 +45,7 @@ def minimise(
             watch()
         before = masses.copy()
         if isinstance(hessian, ExplicitHessian) and not stuck:
-            steps += hessian.sweeps(masses, slope, thresholds, tol, most - steps)
+            steps += hessian.sweeps(masses, slope, thresholds, tol, most - steps, slow=steps > 0)
         else:
             steps += _accelerate(
                 active,
@@ -126,9 +128,31 @@ def _newton(active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, effor
 def _leap(
     active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, step: np.ndarray, effort: int
 ) -> bool:
-    """Drop at once every entry whose sign the step would flip, and say whether that was a descent."""
+    """Deal at once with every sign that the step would flip, and say whether that was a descent."""
     hessian, masses = active.hessian, active.masses
-    target, support = masses + step, masses != 0
+    # Once Newton steps have failed, the Hessian is nearly singular, and dropping entries only flips others.
+    hard = effort > FIRST_EFFORT and np.count_nonzero(masses) > COSTLY_PIVOTS
+    if hard and isinstance(hessian, ExplicitHessian):
+        target = hessian.factor.keep_signs(masses + step, masses * (thresholds > 0))
+    else:
+        target = _drop_flipped(active, thresholds, masses + step, effort)
+    step = target - masses
+    change = hessian.times(step)
+    gain = step @ (slope + change / 2) + thresholds @ (np.abs(target) - np.abs(masses))
+    if gain >= 0:
+        return False
+    if step @ change < FLAT * (scale := step**2 @ hessian.diagonal):  # only damping limits a flat step
+        _test_for_ray(active, thresholds, step, effort)
+        if scale > LONGEST_FLAT_STEP**2 * (masses**2 @ hessian.diagonal):
+            return False
+    masses[:] = target
+    slope += change
+    return True
+
+
+def _drop_flipped(active: WorkingSet, thresholds: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
+    """Move a Newton step's target to the minimum without the entries whose signs it flips."""
+    hessian, masses, support = active.hessian, active.masses, active.masses != 0
     for _ in range(LEAPS if hessian.direct else 1):
         flipped = target * masses * thresholds < 0
         if not flipped.any() or np.count_nonzero(flipped) > np.count_nonzero(support) / FLIP_SHARE + FLIPS:
@@ -136,14 +160,7 @@ def _leap(
         support &= ~flipped
         excess = target * flipped
         target += hessian.solve(support, hessian.times(excess), effort) - excess
-    step = target - masses
-    change = hessian.times(step)
-    gain = step @ (slope + change / 2) + thresholds @ (np.abs(target) - np.abs(masses))
-    if gain >= 0 or step @ change < FLAT * (step**2 @ hessian.diagonal):  # only damping limits a flat step
-        return False
-    masses[:] = target
-    slope += change
-    return True
+    return target
 
 
 def _line_search(

@@ -12,7 +12,8 @@ from ...screening.screen import Screen
 from ..base import Settings, Solution, Solver, TooManyEdgesError, count_edges
 from .critical import CriticalLambda
 from .lasso import minimise
-from .working_set import WorkingSet, residual
+from .sweeps import residual
+from .working_set import WorkingSet
 
 STRONG_RULE = 0.9, 0.99  # limits on the share of λ that admits an entry; lower admits many in vain
 OVERSHOOT, OVERSHOOT_EDGES = 2, 100  # edges come and go within one λ, so the cap gets some slack
@@ -20,6 +21,8 @@ LEAST_GROWTH = 100  # entries admitted in one round, however small the support: 
 LARGE_SUPPORT = 300  # a smaller one finds its own certificate in moments, and a sparse one
 NEARLY_FULL = 0.4  # of the rank n1·n2, which the support reaches at the critical λ
 CROWDED = 3  # times the support and one round: the idle entries then cost more than starting afresh
+COMPANIONS = 3  # candidates admitted for each violator in a second round at one λ
+LONGER_STEP = 1.5  # times the last step in λ: any further, and the path has left its line
 FINAL_TOLERANCE = 1e-9  # on a fixed set, where the extra digits cost one Newton step
 
 
@@ -29,7 +32,7 @@ class CoordinateDescent(Solver):
     def __init__(self, problem: Problem, settings: Settings):
         super().__init__(problem, settings)
         self.active = WorkingSet(problem)
-        self.last_lam = np.inf
+        self.last_lam = self.last_step = np.inf
         self.candidates: Pulls | None = None  # found at the last λ, and admitted only if there is a next
         # Every working set is solved to the end, so the objective rule is met through the stricter one.
         self.tol = settings.tol if settings.stop == "kkt" else min(settings.tol, Settings.tol)
@@ -46,8 +49,8 @@ class CoordinateDescent(Solver):
         active, n_iter = self.active, 0
         # The strong rule: an entry this close to λ will probably be needed at the next one.
         level = lam * min(max((lam / self.last_lam) ** 2, STRONG_RULE[0]), STRONG_RULE[1])
-        self.last_lam = lam
         with serial_blas():
+            self._advance(lam)
             self._prune()
             looked = False
             while True:
@@ -73,6 +76,8 @@ class CoordinateDescent(Solver):
                 finished = converged or outside <= inside or n_iter >= self.settings.max_iter
                 if finished or not self.candidates.values.size:
                     break
+                violators = int(np.count_nonzero(self.candidates.values > lam))  # the rest can wait
+                self.candidates = self.candidates.highest(COMPANIONS * (violators + 1))
         objective, inside = active.assess(slope, lam)
         return Solution(delta, objective, max(inside, outside), n_iter, converged)
 
@@ -85,6 +90,13 @@ class CoordinateDescent(Solver):
         kkt = residual(active.masses, slope, thresholds) / scale
         objective = active.masses @ (slope - active.linear) / 2 + thresholds @ np.abs(active.masses)
         return Solution(active.delta(), objective, kkt, steps, kkt <= self.tol)
+
+    def _advance(self, lam: float) -> None:
+        """Start from the line through the last two solutions, which the path follows between its knots."""
+        step, last_step = self.last_lam - lam, self.last_step
+        self.last_lam, self.last_step = lam, step
+        if len(self.active.rows) >= LARGE_SUPPORT:
+            self.active.extrapolate(step / last_step if 0 < step < LONGER_STEP * last_step else 0.0)
 
     def _tell(self, lam: float) -> None:
         if self.settings.watch:

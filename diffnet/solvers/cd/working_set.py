@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from ..._runtime import kernel, require_memory
+from ..._runtime import require_memory
 from ...model.problem import Problem
 from ...screening.pulls import Pulls
 from .entries import assemble
 from .hessian import ExplicitHessian, ImplicitHessian
+from .sweeps import residual
 
 EXPLICIT_ENTRIES = 6000  # the Hessian and its factor then take about 0.5 GB
 ENTRY_BYTES = 400  # its key in a Python set, and its place in some thirty vectors
@@ -22,7 +23,7 @@ class WorkingSet:
 
     def _clear(self) -> None:
         self.rows = self.columns = np.empty(0, np.int64)
-        self.masses = self.linear = self.weights = np.empty(0)
+        self.masses = self.earlier = self.linear = self.weights = np.empty(0)
         self.keys: set[int] = set()
         self.hessian: ExplicitHessian | ImplicitHessian = ExplicitHessian(self.loss)
 
@@ -57,6 +58,13 @@ class WorkingSet:
         else:
             self.hessian = ImplicitHessian(self.loss, self.rows, self.columns)
 
+    def extrapolate(self, share: float) -> None:
+        """Repeat a share of the masses' change since the last call, but take none through zero."""
+        masses, earlier, self.earlier = self.masses, self.earlier, self.masses.copy()
+        if len(earlier):
+            ahead = masses + share * (masses - np.pad(earlier, (0, len(masses) - len(earlier))))
+            masses[:] = np.where(ahead * masses > 0, ahead, 0)
+
     def room(self) -> int:
         """Return how many more entries a stored Hessian could take; negative once it is outgrown."""
         return EXPLICIT_ENTRIES - len(self.rows)
@@ -85,17 +93,3 @@ class WorkingSet:
         copies = 1 + (self.loss.symmetric & (self.rows != self.columns))
         objective += self.penalty.total(np.repeat(levels, copies), np.repeat(sizes / copies, copies))
         return objective, residual(self.masses, slope, self.penalty.slope(levels, sizes / copies)) / lam
-
-
-@kernel
-def residual(masses: np.ndarray, slope: np.ndarray, thresholds: np.ndarray) -> float:
-    """Return the largest |g + threshold·sign z| where z ≠ 0, or |g| - threshold elsewhere; NaN gives inf."""
-    worst = 0.0
-    for a in range(len(masses)):
-        if masses[a]:
-            gap = abs(slope[a] + np.copysign(thresholds[a], masses[a]))
-        else:
-            gap = abs(slope[a]) - thresholds[a]
-        if not gap <= worst:
-            worst = gap if gap > worst else np.inf
-    return worst

@@ -28,6 +28,18 @@ def test_only_penalised_entries_at_zero_are_released():
     np.testing.assert_array_equal(active.delta().toarray(), delta)
 
 
+def test_extrapolation_stops_at_zero_and_starts_new_entries_there():
+    active = WorkingSet(Problem.from_input(*oracles.draw(20, 25, 4)))
+    active.add(np.array([0, 1]), np.array([1, 2]))
+    active.masses[:] = 1, -3
+    active.extrapolate(0.5)  # there is no earlier point yet
+    assert active.masses.tolist() == [1, -3]
+    active.add(np.array([2]), np.array([3]))
+    active.masses[:] = 2, -0.5, 4
+    active.extrapolate(0.5)
+    assert active.masses.tolist() == [2.5, 0, 6]
+
+
 def test_collinear_features_do_not_crowd_the_set():
     rng = np.random.default_rng(0)
     x = rng.standard_normal((80, 3)) @ rng.standard_normal((3, 200)) + 1e-3 * rng.standard_normal((80, 200))
