@@ -47,6 +47,7 @@ def quiet_lambda(
         Donors(study.donors, study.second),
         study.ridge,
     )
+    del factors
     batches = np.array_split(rng.integers(2**63, size=count), -(-count // BATCH))
     too_low, enough, step = 0.0, np.inf, CLOSE
     while enough > CLOSE * too_low:  # a larger λ shrinks the diagonal, and with it the noise
@@ -73,6 +74,7 @@ def _noise(shared: Shared, task: tuple[np.ndarray, float, bool]) -> list[float]:
     def largest(seed: int) -> float:
         shuffled = donors.unlinked(suspects, np.random.default_rng(seed))
         one, other = (Covariance(factor=shuffled.compress(rows, axis=1), ridge=ridge) for rows in groups)
+        del shuffled  # each thread's copies add up
         gradient, found = FactoredGradient(Loss(one, other, symmetric=True), delta), 0.0
         left = _rounded(gradient.left)
         for band in bands(len(suspects), BAND):

@@ -68,6 +68,12 @@ def _undamped_lambda_max(study: Study) -> float:
     groups = [study.values[rows] / study.damping for rows in (~study.second, study.second)]
     loss = replace(study, ridge=0.0).loss(groups)
     groups.clear()  # as large as the data, and the pass needs the room
+    if loss.stored:  # a screen would set up several p x p arrays for this one number
+        blocks = (
+            (group.block(rows, slice(rows.stop)) for group in (loss.first, loss.second))
+            for rows in bands(loss.size, TILE)
+        )
+        return max(float(np.abs(first - second).max()) for first, second in blocks)
     return Screen(loss, Penalty("lasso", None)).lambda_max()
 
 
