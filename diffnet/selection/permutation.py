@@ -1,5 +1,6 @@
 """The test for any difference, and the size of noise, from shuffling the group labels."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -35,15 +36,13 @@ class Shuffles(NamedTuple):
 def shuffle_labels(
     study: Study,
     left_out: np.ndarray,
-    lambda_max: float,
+    lambda_max: Callable[[], float],
     count: int,
     rng: np.random.Generator,
     runner: Runner,
 ) -> Shuffles:
     """Compare max|D| with its value under `count` permutations. The test sees the samples undamped."""
     second, seeds = study.second, rng.integers(2**63, size=count)
-    if study.damping is not None:
-        lambda_max = _undamped_lambda_max(study)
     rebuilt = study.covariance in ("spearman", "kendall")
     blocks = None if rebuilt else _blocks(study, rng)
     donors = Donors(study.donors if blocks is None else _block_of_each(blocks), second)
@@ -58,7 +57,8 @@ def shuffle_labels(
         scatters = Scatters.of(_to_shuffle(study, left_out), not study.plain, study.damping, blocks)
         maxima, error = _shared_maxima(scatters, labellings, runner), scatters.error
     # `exchangeable` may have widened the samples, which is meant for the shuffles alone.
-    observed, maxima = min(maxima[0, 0], lambda_max), maxima[1:] * (1 + TIE)
+    unwidened = lambda_max() if study.damping is None else _undamped_lambda_max(study)
+    observed, maxima = min(maxima[0, 0], unwidened), maxima[1:] * (1 + TIE)
     pvalue = (1 + np.count_nonzero(maxima[:, 0] + error >= observed)) / (1 + count)
     least = donors.least_pvalue()
     return Shuffles(float(max(pvalue, least)), least, *np.sort(maxima, axis=0).T)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import ConvergenceWarning, DataWarning, name_columns, warn, warn_of_constants
+from .._runtime import cached
 from ..samples.resampling import Donors
 from ..samples.runner import Runner
 from ..solvers import CoordinateDescent
@@ -50,7 +51,11 @@ class Selector:
         self.study, self.rng, self.runner = study, rng, runner
         self.settings = replace(settings, watch=None)  # these also go to other processes
         self.tracer = Tracer(study.problem(), CoordinateDescent, settings)
-        self.lambda_max = self.tracer.lambda_max()
+
+    @cached
+    def lambda_max(self) -> float:
+        """Found as late as possible: it sets up the screen, whose memory would add to the shuffles'."""
+        return self.tracer.lambda_max()
 
     def fixed(self, lam: float) -> Choice:
         """Use the λ given, or refuse."""
@@ -62,7 +67,7 @@ class Selector:
     def by_permutation(self, count: int, alpha: float) -> Choice:
         """Test for any difference, and if there is one, stop where noise would start to give edges."""
         study, left_out = self.study, self.tracer.problem.loss.left_out
-        shuffles = shuffle_labels(study, left_out, self.lambda_max, count, self.rng, self.runner)
+        shuffles = shuffle_labels(study, left_out, lambda: self.lambda_max, count, self.rng, self.runner)
         pvalue, rule = shuffles.pvalue, f"by {count} permutations"
 
         def exceeded(maxima: np.ndarray, chance: float) -> float:
