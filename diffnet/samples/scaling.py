@@ -23,7 +23,8 @@ def exchangeable(values: np.ndarray, second: np.ndarray, margin: float = 0) -> n
     """
     (n, p), residuals = values.shape, within_groups(values, second)
     sizes = np.where(second, second.sum(), (~second).sum())
-    gap = values[second].mean(axis=0) - values[~second].mean(axis=0)
+    # Measured from one sample, a constant column has a gap of exactly zero, as its error is.
+    gap = np.subtract(*((values[rows] - values[0]).mean(axis=0) for rows in (second, ~second)))
     error = np.sqrt(np.einsum("ij,ij->j", residuals, residuals) * np.sum(1 / sizes**2) / (n - 2))
     if (np.abs(gap) <= np.sqrt(2 * np.log(10 * p)) * error).all():
         del residuals  # before the next array of its size
