@@ -15,6 +15,7 @@ from ..model.loss import Loss
 from ..samples.resampling import Donors
 from ..samples.runner import Runner
 from ..samples.scaling import within_groups
+from .maxima import largest_size
 from .study import Study
 
 WORK = 5e9  # multiplications spent on shuffles beyond the fewest that the level needs
@@ -82,7 +83,7 @@ def _noise(shared: Shared, task: tuple[np.ndarray, float, bool]) -> list[float]:
             among = right @ left[0][band.start :].T
             np.fill_diagonal(among, 0)
             beyond = right[:, : suspects.shape[1]] @ others[0].T
-            found = max(found, unit * left[1] * _peak(among), unit * others[1] * _peak(beyond))
+            found = max(found, unit * left[1] * largest_size(among), unit * others[1] * largest_size(beyond))
         return found
 
     return in_parallel(largest, seeds.tolist())
@@ -90,9 +91,5 @@ def _noise(shared: Shared, task: tuple[np.ndarray, float, bool]) -> list[float]:
 
 def _rounded(factor: np.ndarray) -> Rounded:
     """Return a factor in float32, and what it was divided by to stay in range."""
-    unit = _peak(factor) or 1.0
+    unit = largest_size(factor) or 1.0
     return np.multiply(factor, 1 / unit, out=np.empty(factor.shape, np.float32)), unit
-
-
-def _peak(array: np.ndarray) -> float:
-    return float(max(array.max(initial=0), -array.min(initial=0)))

@@ -45,7 +45,7 @@ class Scatters:
     ) -> "Scatters":
         """Bring the samples into the range of float32."""
         centred = values - values.mean(axis=0)
-        peak = float(max(centred.max(), -centred.min())) or 1.0
+        peak = largest_size(centred) or 1.0
         centred /= peak
         kind = np.float32 if len(values) <= SINGLE_PRECISION else np.float64
         unit = 1.0 if correlations else peak**2
@@ -93,6 +93,11 @@ class Scatters:
             scales = 1 / np.sqrt(np.where((scatters > CONSTANT * total).all(axis=0), scatters, np.inf))
         means = np.array([*(sums / sizes), sums], values.dtype)
         return Side(values, means, scales.astype(values.dtype, "C"), self.damping[tile], tile.start)
+
+
+def largest_size(array: np.ndarray) -> float:
+    """Return max|array|, without the copy that `abs` would make."""
+    return float(max(array.max(initial=0), -array.min(initial=0)))
 
 
 @kernel
