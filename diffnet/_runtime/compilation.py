@@ -11,10 +11,7 @@ from numba.extending import register_jitable
 
 OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "fastmath": {
-        "reassoc",
-        "contract",
-    },  # sums can be vectorised; infinities and NaN keep their meaning
+    "fastmath": {"reassoc", "contract"},  # sums vectorise; infinities and NaN keep their meaning
     "error_model": "numpy",
     "no_cfunc_wrapper": True,  # nothing calls a kernel from C, so that need not be compiled
 }

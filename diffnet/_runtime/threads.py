@@ -99,6 +99,9 @@ def in_parallel(
     work: Callable[[Task], Result], tasks: Sequence[Task], worthwhile: bool = True
 ) -> list[Result]:
     """Map over as many threads as BLAS was allowed. Ctrl-C cancels the tasks that have not started."""
+    if len(tasks) < 2 or not worthwhile:
+        with serial_blas():
+            return [work(task) for task in tasks]
     waiting, results = deque(range(len(tasks))), {}
 
     def drain() -> None:
@@ -120,7 +123,7 @@ def in_parallel(
                 spare.release()
 
     with serial_blas():
-        extra = min(_THREADS.count, len(tasks)) - 1 if worthwhile else 0
+        extra = min(_THREADS.count, len(tasks)) - 1
         try:
             others = [_THREADS.pool.submit(help_out, _THREADS.spare) for _ in range(extra)]
         except RuntimeError as error:
@@ -134,7 +137,8 @@ def in_parallel(
     return [results[index] for index in range(len(tasks))]
 
 
-def bands(length: int, width: int) -> list[slice]:
-    """Cut range(length) into nearly equal slices no longer than `width`."""
+def bands(length: int, width: int, even: bool = False) -> list[slice]:
+    """Cut range(length) into nearly equal slices no longer than `width`; if `even`, one or an even number."""
     count = -(-length // width)
+    count += even and count > 1 and count % 2
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]

@@ -99,7 +99,8 @@ def _scan(
         rows, columns = np.sort([order[keys & 2**32 - 1], order[keys >> 32]], axis=0)
         pvalues = test(rows, columns).pvalues
         # The tiles say nothing of the regressed pairs, so those are counted too.
-        roots = np.sqrt(special.chdtri(degrees, pvalues[: len(regressed)]))
+        unseen = pvalues[: len(regressed)]
+        roots = np.sqrt(special.chdtri(degrees, unseen[unseen <= counted]))
         counts += np.bincount(np.minimum(roots * BINS_PER_UNIT, BINS - 1).astype(int), minlength=BINS)
         advance(int(np.minimum(np.arange(late.start, late.stop), first_stop).sum()))
         return rows[pvalues <= cut], columns[pvalues <= cut], pvalues[pvalues <= cut], counts

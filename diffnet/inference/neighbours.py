@@ -89,9 +89,9 @@ def _improve(
         for k in range(size):
             line[neighbours[k]] = 0
         limit = penalty * max(np.sqrt(_dot(residual, residual)), LEAST_SPREAD)
-        candidates = _largest(line, CANDIDATE_SHARE * limit)
-        fit = neighbours, slopes, size
-        fits.sizes[row], moved[a] = _solve(factor, first + row, penalty, candidates, fit, residual)
+        candidates, fit = _largest(line, CANDIDATE_SHARE * limit), (neighbours, slopes, size)
+        if len(candidates):
+            fits.sizes[row], moved[a] = _solve(factor, first + row, penalty, candidates, fit, residual)
     return moved
 
 

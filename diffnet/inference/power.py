@@ -1,7 +1,6 @@
 """How large a change the samples could have shown."""
 
 import numpy as np
-from scipy import optimize
 
 from .residuals import Moments
 from .statistic import PairTest
@@ -17,6 +16,8 @@ def detectable_change(test: PairTest, threshold: float) -> float | None:
     That group is the smallest. Each trial takes a real pair, with its tails and donors, and draws its
     correlations from the distribution of Fisher's z.
     """
+    from scipy import optimize  # slow to import
+
     rng = np.random.default_rng(0)
     rows = rng.integers(test.size, size=PAIRS)
     columns = (rows + rng.integers(1, test.size, size=PAIRS)) % test.size

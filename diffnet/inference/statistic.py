@@ -170,7 +170,8 @@ class PairTest:
         )
         if self.min_change:
             statistic *= _share_beyond(self.min_change, cochran, weights)
-        pvalues = special.chdtrc(degrees, statistic)
+        # With one degree of freedom, the χ² tail is a normal one, which is far cheaper.
+        pvalues = special.erfc(np.sqrt(statistic / 2)) if degrees == 1 else special.chdtrc(degrees, statistic)
         if self.donors and (few := np.flatnonzero(excess)).size:
             # Only the variance beyond the typical rests on this pair's few donors (Satterthwaite's rule).
             fewest = min(len(np.unique(own)) for own in self.donors)
@@ -203,13 +204,22 @@ def _share_beyond(change: float, cochran: np.ndarray, weights: np.ndarray) -> np
 
 def _correlation_ratio(r: np.ndarray, information: np.ndarray) -> np.ndarray:
     """Return Σ 2ν·log cosh(z - ζ), for Fisher's z of each group and the common ζ that minimises it."""
+    common = _common_correlation(r, information / information.sum())
+    gaps = (r - common) / (1 - r * common)  # tanh(z - ζ)
+    return -np.sum(information * np.log1p(-(gaps**2)), axis=0)
+
+
+def _common_correlation(r: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return tanh ζ where Σ share·tanh(z - ζ) = 0. For two groups that is a quadratic equation."""
+    if len(r) == 2:
+        root = np.sqrt(np.maximum((1 - r[0] * r[1]) ** 2 - 4 * shares.prod() * (r[0] - r[1]) ** 2, 0))
+        return 2 * np.sum(shares * r, axis=0) / (1 + r[0] * r[1] + root)
     low, high = r.min(axis=0), r.max(axis=0)
     for _ in range(HALVINGS):
         common = (low + high) / 2
-        gaps = (r - common) / (1 - r * common)  # tanh(z - ζ)
-        higher = np.sum(information * gaps, axis=0) > 0
+        higher = np.sum(shares * (r - common) / (1 - r * common), axis=0) > 0
         low, high = np.where(higher, common, low), np.where(higher, high, common)
-    return -np.sum(information * np.log1p(-(gaps**2)), axis=0)
+    return common
 
 
 def _precision_ratio(r: np.ndarray, scale: np.ndarray, information: np.ndarray) -> np.ndarray:

@@ -26,7 +26,8 @@ class FactoredGradient:
         self.cost = min(used * (n1 + n2), n1 * n2)  # of multiplying one row by M
         self.middle = [thin, image]  # M, in factors while that is cheaper
         if self.cost == n1 * n2:
-            self.middle = [np.vstack(in_parallel(lambda rows: thin[rows] @ image, bands(n1, BAND // 2)))]
+            parts = bands(n1, BAND // 2, even=True)
+            self.middle = [np.vstack(in_parallel(lambda rows: thin[rows] @ image, parts))]
         self.middle[-1] /= 2 if loss.symmetric else 1
         self.left = loss.stacked
         if self.ridge:

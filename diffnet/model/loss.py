@@ -36,7 +36,9 @@ class Loss:
     def product(self, delta: np.ndarray) -> np.ndarray:
         """Return S1ΔS2 for a dense Δ, in O(np²) where p > n."""
         first, second = self.first, self.second
-        if first.ridge or not (first.wide or second.wide):
+        if not (first.wide or second.wide):
+            return first.matrix.dot(delta).dot(second.matrix)
+        if first.ridge:
             return first.times(second.times(delta.T).T)
         x, y, used = first.factor, second.factor, delta.any(axis=1)  # iterates have many rows of zeros
         return np.linalg.multi_dot([x, x[used].T @ (delta[used] @ y), y.T])

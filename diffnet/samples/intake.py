@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import DataWarning, as_matrix, column_names, warn
 from .autoregression import innovations, series_of
+from .._runtime import serial_blas
 from .containers import unwrap
 from .covariates import design_matrix, warn_of_numbered_levels
 from .dependence import warn_of_dependence
@@ -31,6 +32,7 @@ class Samples:
     covariates: np.ndarray | None
 
 
+@serial_blas()  # or its idle threads would spin on into the analysis, and compete with ours
 def checked_samples(
     X: Any,
     y: Any,

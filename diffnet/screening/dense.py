@@ -30,7 +30,7 @@ class DensePass:
         unit, (length,) = unit_rows((np.matmul(*middle) if len(middle) == 2 else middle[0]).reshape(1, -1))
         unit, error = unit.reshape(x.shape[1], -1), (x.shape[1] + y.shape[1] + 8) * 2.0**-23
         left, support = np.empty_like(y), (gradient.delta.indptr, gradient.delta.indices)
-        in_parallel(lambda rows: np.matmul(x[rows], unit, out=left[rows]), bands(len(x), 2 * BAND))
+        in_parallel(lambda rows: np.matmul(x[rows], unit, out=left[rows]), bands(len(x), 4 * BAND, even=True))
         counts: list[int] = []
 
         def scan(band: slice) -> Pulls | None:

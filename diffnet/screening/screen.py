@@ -7,7 +7,7 @@ entries that the bound cannot clear.
 import numpy as np
 from scipy import sparse
 
-from .._runtime import bands, cached, in_parallel
+from .._runtime import bands, cached, in_parallel, kernel
 from ..model.covariance import safe_scale
 from ..model.factored import BAND, FactoredGradient
 from ..model.loss import Loss
@@ -86,10 +86,14 @@ class Screen:
         (s1, s2), values = self.loss.matrices, delta.toarray()
         product = s1 @ values @ s2
         pulls = np.abs(((product + product.T) / 2 if self.loss.symmetric else product) - self.loss.difference)
-        pulls *= self.inverse_weights if self.inverse_weights.size else 1
-        rows, columns = np.nonzero((pulls > level) & (values == 0))
-        found = Pulls(rows, columns, pulls[rows, columns], level)
-        return found.select(rows <= columns) if self.loss.symmetric else found
+        if self.inverse_weights.size:
+            pulls *= self.inverse_weights
+        places = ((pulls > level) & (values == 0) & self._entries).ravel().nonzero()[0]
+        return Pulls(*np.divmod(places, len(pulls)), pulls.take(places), level)
+
+    @cached
+    def _entries(self) -> np.ndarray:
+        return ~np.tri(self.loss.size, k=-1, dtype=bool) | (not self.loss.symmetric)
 
     @cached
     def dense(self) -> DensePass | None:
@@ -136,22 +140,34 @@ class Screen:
         hot = pool.floor + drift * lengths.max() * self.most_inverse_weight > level
         if hot.mean() > MOST_HOT:
             return None
-        near = self._near(lengths, drift, hot, level)
+        near = pool.select(_near(pool, lengths, drift, hot, self.inverse_weights, loss.symmetric, level))
         if len(near.values) > loss.size**2 / SINGLE_ENTRY_COST:
             return None
         block = self._pass(gradient, level, np.flatnonzero(hot))
         return Pulls.join([self._evaluate(gradient, near, level), block], block.floor)
 
-    def _near(self, lengths: np.ndarray, drift: np.ndarray, hot: np.ndarray, level: float) -> Pulls:
-        """Return the pool's entries, outside the hot block, that may have risen above `level`."""
-        rows, columns, pulls, _ = self.pool
-        bound, in_block = lengths[rows] * drift[columns], hot[columns]
-        if self.loss.symmetric:
-            bound, in_block = np.minimum(bound, lengths[columns] * drift[rows]), in_block & hot[rows]
-        if self.inverse_weights.size:
-            bound *= self.inverse_weights[rows, columns]
-        return self.pool.select(np.flatnonzero((pulls + bound > level) & ~in_block))
-
     def _evaluate(self, gradient: FactoredGradient, suspects: Pulls, level: float) -> Pulls:
         exact = gradient.entries(suspects.rows, suspects.columns)
         return suspects.renewed(exact, self.inverse_weights).above(level)
+
+
+@kernel
+def _near(
+    pool: Pulls,
+    lengths: np.ndarray,
+    drift: np.ndarray,
+    hot: np.ndarray,
+    inverse_weights: np.ndarray,
+    symmetric: bool,
+    level: float,
+) -> np.ndarray:
+    """Return the places of the pool's entries, outside the hot block, that may have risen above `level`."""
+    places, count = np.empty(len(pool.values), np.int64), 0
+    for a in range(len(places)):
+        i, j = pool.rows[a], pool.columns[a]
+        bound = min(lengths[i] * drift[j], lengths[j] * drift[i] if symmetric else np.inf)
+        if inverse_weights.size:
+            bound *= inverse_weights[i, j]
+        if pool.values[a] + bound > level and not (hot[j] and (hot[i] or not symmetric)):
+            places[count], count = a, count + 1
+    return places[:count]

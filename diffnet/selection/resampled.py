@@ -10,11 +10,12 @@ from scipy import sparse
 from .._runtime import in_parallel
 from ..network import symmetrise
 from ..solvers import CoordinateDescent
-from ..solvers.base import Settings
+from ..solvers.base import Settings, count_edges
 from ..tracer import Tracer
 from .study import Study
 
 STEP = 0.95  # between values of λ, where a path only leads to its last one: warm starts stay close
+STEADY_EDGES = 300  # from here on, the edges multiply at each step by about as much as at the last, or more
 
 Resampled = tuple[Any, list[int], bool]  # a result, the columns left out, and whether every λ converged
 
@@ -54,7 +55,14 @@ def selected_edges(shared: tuple[Study, Settings], task: tuple[np.ndarray, float
     """Solve a subsample down to the λ given, or as far as it goes. Return the edges there, and that λ."""
     (study, settings), (chosen, lam) = shared, task
     tracer = Tracer(study.problem(chosen), CoordinateDescent, settings)
-    tracer.extend(descent(tracer.lambda_max(), lam))
+    before = 0
+    for step in descent(tracer.lambda_max(), lam):
+        tracer.extend([step])
+        now = count_edges(tracer.solutions[-1].delta)
+        # A solution past the limit would cost as much as all before it, only to be thrown away.
+        if before >= STEADY_EDGES and now * now / before > settings.max_edges:
+            break
+        before = now
     last = tracer.last_converged()
     rows, columns = sparse.triu(network_of(study, tracer.solutions[last].delta), 1).nonzero()
     edges = list(zip(rows.tolist(), columns.tolist(), strict=True))

@@ -126,10 +126,10 @@ class DenseSolver(Solver):
 
     def _assess(self, thresholds: np.ndarray) -> tuple[float, float, float]:
         """Return the loss, the lasso penalty and the largest KKT residual."""
-        parts = self.in_bands(_assess_rows, *self.now, self.problem.loss.difference, thresholds)
-        if len(parts) == 1:  # a small problem's iteration takes only microseconds
-            return parts[0]
-        values, costs, residuals = zip(*parts, strict=True)
+        arrays = *self.now, self.problem.loss.difference, thresholds
+        if (p := len(self.now.counts)) <= BAND:  # such an iteration takes only microseconds
+            return _assess_rows(*arrays, 0, p)
+        values, costs, residuals = zip(*self.in_bands(_assess_rows, *arrays), strict=True)
         return sum(values), sum(costs), max(residuals)
 
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import DataWarning, listing, warn
-from ...icgc import read_gmt
 
 
 def checked_sets(sets: Any, names: pd.Index) -> dict[Any, np.ndarray]:
     """Return the places in `names` of each set's members, and warn of what is left out."""
     if isinstance(sets, str | os.PathLike):
+        from ...icgc import read_gmt  # which loads the whole file reader
+
         sets = read_gmt(sets)
     if not isinstance(sets, Mapping | pd.Series) or not len(sets):
         raise ValueError(

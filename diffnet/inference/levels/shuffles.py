@@ -1,7 +1,6 @@
 """Shuffles of the labels, and p-values from them that are far smaller than one over their number."""
 
 import numpy as np
-from scipy import stats
 
 from ..._checks import DataWarning, warn
 from .stack import Stack
@@ -104,6 +103,8 @@ def z_scores(statistics: np.ndarray) -> np.ndarray:
 
 def pooled_tests(scores: np.ndarray) -> dict[str, np.ndarray]:
     """Rank each column's true score among all columns' shuffled scores, and correct for their number."""
+    from scipy import stats  # 30 MB that the test of edges can do without
+
     null = np.sort(scores[1:], axis=None)
     beyond = len(null) - np.searchsorted(null, scores[0] - TIE)
     pvalues = (1 + beyond) / (1 + len(null))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from ..._runtime import in_parallel, kernel
+from ..._runtime import bands, in_parallel, kernel
 
 # Duplicate columns and p ≥ n make the Hessian singular. Raising its diagonal by this share keeps the
 # factor defined in any units, and turns each Newton step into a proximal one.
@@ -12,10 +12,8 @@ JITTER = 1e-11
 JITTER_GROWTH = 100  # when a factorisation fails; each try costs a new one
 BLOCK = 96  # columns solved at a time
 SMALL = 400  # up to this size, blocks and a second thread cost more than they save
-HOLDING_ROUNDS, MOST_HELD = (
-    12,
-    100,
-)  # of holding members that flip, and how many in each: a few often mend the rest
+HOLDING_ROUNDS = 12  # of holding members that flip
+MOST_HELD = 100  # in each round: a few often mend the rest
 
 
 class Cholesky:
@@ -27,10 +25,7 @@ class Cholesky:
 
     def solve(self, hessian: np.ndarray, support: np.ndarray, target: np.ndarray) -> np.ndarray:
         """Solve H z = target on the entries marked in `support`, given H's packed lower triangle."""
-        staying = support[self.members]
-        if not staying.all():
-            _remove(self.upper, np.flatnonzero(staying), np.flatnonzero(~staying))
-            self.members = self.members[staying]
+        self._keep(support)
         if len(self.members) < np.count_nonzero(support):
             new = support.copy()
             new[self.members] = False
@@ -38,6 +33,17 @@ class Cholesky:
         solution = np.zeros(len(target))
         solution[self.members] = self._substitute(target[self.members])
         return solution
+
+    def renumbered(self, kept: np.ndarray) -> "Cholesky":
+        """Follow a working set that keeps only the entries marked."""
+        self._keep(kept)
+        self.members = np.cumsum(kept)[self.members] - 1
+        return self
+
+    def _keep(self, marked: np.ndarray) -> None:
+        if not (staying := marked[self.members]).all():
+            _remove(self.upper, np.flatnonzero(staying), np.flatnonzero(~staying))
+            self.members = self.members[staying]
 
     def keep_signs(self, vector: np.ndarray, start: np.ndarray) -> np.ndarray:
         """Return the nearest vector, in H's metric, in which no member's sign is opposite to that in `start`.
@@ -80,13 +86,17 @@ class Cholesky:
             size = (3 * len(members) // 2 + 32) | 1  # odd, or a column would fall on a few cache lines
             known, self.upper = self.upper[:old, :old], np.empty((size, size))
             self.upper[:old, :old] = known
-        rows = _unpack(hessian, new, members)
-        if old > SMALL:
-            in_parallel(self._divide, np.array_split(rows, min(len(new), 2)))
-        else:
-            self._divide(rows)
+        rows = np.empty((len(new), len(members)))
         border, corner = rows[:, :old], rows[:, old:]
-        self.upper[:old, old : len(members)] = border.T
+
+        def fill(part: slice) -> None:
+            self._divide(unpack(hessian, new[part], members, rows[part]))
+            self.upper[:old, old + part.start : old + part.stop] = border[part].T
+
+        if old > SMALL:
+            in_parallel(fill, bands(len(new), (len(new) + 1) // 2))
+        else:
+            fill(slice(0, len(new)))
         corner, jitter = corner - border @ border.T, JITTER * np.diag(corner.diagonal())
         while (factor := lapack.dpotrf(corner + jitter))[1]:  # rounding outweighed the jitter
             jitter *= JITTER_GROWTH
@@ -107,10 +117,14 @@ class Cholesky:
         return rows
 
 
-def _unpack(hessian: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return H[rows][:, columns] from the packed lower triangle."""
-    late, early = np.maximum.outer(rows, columns), np.minimum.outer(rows, columns)
-    return hessian[late * (late + 1) // 2 + early]
+@kernel
+def unpack(hessian: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Fill `out` with H[rows][:, columns] from the packed lower triangle, and return it."""
+    for a in range(len(rows)):
+        for b in range(len(columns)):
+            late, early = max(rows[a], columns[b]), min(rows[a], columns[b])
+            out[a, b] = hessian[late * (late + 1) // 2 + early]
+    return out
 
 
 @kernel

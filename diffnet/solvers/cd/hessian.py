@@ -12,12 +12,13 @@ import numpy as np
 from ..._runtime import bands, in_parallel, kernel
 from ...model.loss import Loss
 from ...model.products import row_products, sparse_times
-from .cholesky import JITTER, Cholesky
+from .cholesky import JITTER, Cholesky, unpack
 from .sweeps import sweeps
 
 BAND = 128  # new rows of the Hessian in one task
 SAMPLE_BAND = 128  # samples in one task of a product through the factors
 THREADED_ENTRIES = 1000  # with fewer, waking a thread costs more than it saves
+SCATTERED_READS = 20  # reading down a column of the packed triangle is this much slower than along a row
 GROWTH, SPARE = 16, 2**24  # of its storage: a factor, and the most values by which it may exceed the need
 NEWTON_READS = 15  # how often a Newton step reads the Hessian or its factor; a sweep does so once
 FACTOR_SPEED = 16  # BLAS does this many of a factorisation's cubed operations while a sweep reads one value
@@ -33,8 +34,8 @@ class ExplicitHessian:
 
     direct, products_per_sweep = True, 1.0
 
-    def __init__(self, loss: Loss):
-        self.loss, self.factor = loss, Cholesky()
+    def __init__(self, loss: Loss, factor: Cholesky):
+        self.loss, self.factor = loss, factor
         self.packed = self.diagonal = np.empty(0)  # the lower triangle row after row, so it grows at its end
 
     def extend(self, rows: np.ndarray, columns: np.ndarray) -> None:
@@ -78,6 +79,9 @@ class ExplicitHessian:
             return self.implicit.times(vector)
         if len(vector) <= THREADED_ENTRIES:
             return _times(self.packed, vector, (0, len(vector)))
+        if (used := np.flatnonzero(vector)).size * SCATTERED_READS < len(vector):
+            rows = np.empty((len(used), len(vector)))
+            return vector[used] @ unpack(self.packed, used, np.arange(len(vector)), rows)
         middle = int(len(vector) / np.sqrt(2))  # halves the triangle
         return np.add(
             *in_parallel(partial(_times, self.packed, vector), [(middle, len(vector)), (0, middle)])

@@ -18,6 +18,7 @@ from .working_set import WorkingSet
 ADMISSION_LEVELS = 0.9, 0.99  # limits on the share of λ that admits an entry; lower admits many in vain
 OVERSHOOT, OVERSHOOT_EDGES = 2, 100  # edges come and go within one λ, so the cap gets some slack
 LEAST_GROWTH = 100  # entries admitted in one round, however small the support: each round costs a screening
+COMPANIONS = 3  # candidates admitted for each violator in a second round at one λ
 LARGE_SUPPORT = 300  # a smaller one finds its own certificate in moments, and a sparse one
 NEARLY_FULL = 0.4  # of the rank n1·n2, which the support reaches at the critical λ
 CROWDED = 3  # times the support and one round: the idle entries then cost more than starting afresh
@@ -72,6 +73,8 @@ class CoordinateDescent(Solver):
                 finished = converged or outside <= inside or n_iter >= self.settings.max_iter
                 if finished or not self.candidates.values.size:
                     break
+                violators = int(np.count_nonzero(self.candidates.values > lam))  # the rest can wait
+                self.candidates = self.candidates.highest(COMPANIONS * (violators + 1))
         objective, inside = active.assess(slope, lam)
         return Solution(delta, objective, max(inside, outside), n_iter, converged)
 

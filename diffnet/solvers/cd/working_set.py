@@ -12,6 +12,7 @@ from scipy import sparse
 from ..._runtime import require_memory
 from ...model.problem import Problem
 from ...screening.pulls import Pulls
+from .cholesky import Cholesky
 from .hessian import ExplicitHessian, ImplicitHessian
 from .sweeps import residual
 
@@ -26,11 +27,11 @@ class WorkingSet:
         self.loss, self.penalty = problem.loss, problem.penalty
         self._clear()
 
-    def _clear(self) -> None:
+    def _clear(self, factor: Cholesky | None = None) -> None:
         self.rows = self.columns = np.empty(0, np.int64)
         self.masses = self.earlier = self.linear = self.weights = np.empty(0)
         self.keys: set[int] = set()
-        self.hessian: ExplicitHessian | ImplicitHessian = ExplicitHessian(self.loss)
+        self.hessian: ExplicitHessian | ImplicitHessian = ExplicitHessian(self.loss, factor or Cholesky())
 
     def lacks(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Mark the entries that are not in the set."""
@@ -79,7 +80,8 @@ class WorkingSet:
         slope = (self.hessian.times(self.masses) - self.linear)[idle]
         released = Pulls(self.rows[idle], self.columns[idle], np.abs(slope) / self.weights[idle], 0.0)
         rows, columns, masses = self.rows[~idle], self.columns[~idle], self.masses[~idle]
-        self._clear()
+        factor = self.hessian.factor.renumbered(~idle) if isinstance(self.hessian, ExplicitHessian) else None
+        self._clear(factor)
         self.add(rows, columns)
         self.masses = masses
         return released

@@ -199,8 +199,8 @@ def _solver(name: str) -> Callable[..., diffnet.Path]:
 
 @cache
 def _warm_up(solver: str = "cd") -> None:
-    """Load the kernels, with fewer and more samples than features, and past the size that is stored whole."""
-    for p in (20, 60, 1600) if solver == "cd" else (20, 60):
+    """Load the kernels of every size: with no screen, with stored covariances, and past those."""
+    for p in (20, 100, 1600) if solver == "cd" else (20, 100):
         x1, x2 = groups(workload("sparse", p, 40, 40))
         timed(partial(_solver(solver), x1, x2, n_lambdas=5, lambda_min_ratio=0.7, tol=0.01))
 
