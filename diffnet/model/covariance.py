@@ -94,8 +94,14 @@ class Covariance:
     @cached
     def matrix(self) -> np.ndarray:
         """S, ridge included."""
-        plain = self.factor @ self.factor.T if self._matrix is None else self._matrix
-        return plain + self.ridge * np.eye(self.size) if self.ridge else plain
+        return self.formed(None)
+
+    def formed(self, out: np.ndarray | None) -> np.ndarray:
+        """Return `matrix`. If it has yet to be multiplied out, that is done in `out`."""
+        if "matrix" not in vars(self):
+            plain = np.matmul(self.factor, self.factor.T, out=out) if self._matrix is None else self._matrix
+            self.matrix = plain + self.ridge * np.eye(self.size) if self.ridge else plain
+        return self.matrix
 
     def block(self, rows: Index, columns: Index) -> np.ndarray:
         """Return S[rows, columns]."""

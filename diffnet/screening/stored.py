@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._runtime import kernel
+from .._runtime import in_parallel, kernel
 from ..model.covariance import safe_scale
-from ..model.loss import Loss
+from ..model.loss import THREADED_FEATURES, Loss
 from ..model.penalty import Penalty
 from ..model.products import row_products
 from .pulls import Pulls
@@ -63,14 +63,19 @@ class StoredScreen:
         width = sum(group.factor.shape[1] for group in wide) + p * (2 - len(wide))
         capacity = min(max(width + SPARE_SLOTS, LEAST_SLOTS), MOST_SLOTS)
         self.budget = p * p * width // READ_COST + FREE_READS
+        # One block, which large pages can back: faulting in small ones adds a tenth to a short path's time.
+        ends = np.cumsum([8 * (1 + len(wide)) * p * p, 8 * p * capacity, 2 * p * p])
+        squares, panels, numbers = np.split(np.empty(ends[-1], np.uint8), ends[:-1])
+        bases, *spaces = squares.view(float).reshape(-1, p, p)
+        in_parallel(lambda k: wide[k].formed(spaces[k]), range(len(wide)), p > THREADED_FEATURES)
         s1, s2 = loss.matrices
         scales = np.array([safe_scale(s1.diagonal()), safe_scale(s2.diagonal())])
         self.covariances = Covariances(s1, s2, scales, loss.symmetric)
-        bases, peaks = np.empty((p, p)), np.empty(p)
-        self.bounds = Bounds(bases, peaks, penalty.inverse_weights, penalty.most_inverse_weight)
+        self.bounds = Bounds(bases, np.empty(p), penalty.inverse_weights, penalty.most_inverse_weight)
         self.largest_at_zero = _set_bases(self.covariances, self.bounds)
-        panels, ends = np.empty((2, p, capacity), np.float32), np.empty((2, capacity), np.uintp)
-        self.slots = Slots(np.zeros((p, p), np.int16), ends, panels, np.zeros(capacity))
+        numbers[:] = 0
+        numbers, panels = numbers.view(np.int16).reshape(p, p), panels.view(np.float32).reshape(2, p, -1)
+        self.slots = Slots(numbers, np.empty((2, capacity), np.uintp), panels, np.zeros(capacity))
         self.values = np.empty(0)
 
     def above(self, delta: sparse.csr_array, level: float, rough: float) -> Pulls | None:
