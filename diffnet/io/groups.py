@@ -160,11 +160,11 @@ def _imputed(X: pd.DataFrame, y: pd.Series, gaps: pd.Series, options: Options) -
     tables = X.attrs.get("tables")
     if options.impute == "censored":
         how = "from under a detection limit"
-        (X, dropped) = impute_censored(X, y)
+        X, dropped = impute_censored(X, y)
     else:
         warn_if_censored(X, y)
         how = "from neighbouring samples"
-        (X, dropped) = impute_neighbours(X)
+        X, dropped = impute_neighbours(X)
     gaps = gaps[X.columns]
     message = f"Imputed {gaps.sum()} missing value(s) {how}{by_column(gaps)}."
     if dropped:

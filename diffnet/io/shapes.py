@@ -42,9 +42,8 @@ def _sample_notes(table: Table, ids: pd.Index) -> pd.DataFrame:
     wanted = {j for name in table.options.named for j in positions(name, table.names)}
     for j, declared in enumerate(table.declared):
         cells = table.factor(j).set_axis(ids)
-        if not (
-            varies := cells.str.normalize("NFC").str.casefold().groupby(level=0, sort=False).nunique() > 1
-        ).any():
+        varies = cells.str.normalize("NFC").str.casefold().groupby(level=0, sort=False).nunique() > 1
+        if not varies.any():
             notes[j] = cells.array if declared else cells.to_numpy()
         elif j in wanted:
             fault = f"{table.path}: {table.names[j]!r} varies within {listing(varies.index[varies])}"
@@ -72,8 +71,8 @@ def gathered(tables: Iterable[Table], samples: list[str]) -> Table:
 
 def _wide(long: Table, notes: pd.DataFrame, features: list[str], values: np.ndarray) -> Table:
     """Lay out values by feature and by sample. The samples are the index of their `notes`."""
-    (rows, ids) = pd.factorize(notes.index)
-    (columns, names) = pd.factorize(pd.Index(features))
+    rows, ids = pd.factorize(notes.index)
+    columns, names = pd.factorize(pd.Index(features))
     limits.check_shape(long.path, len(ids), len(names))
     cells = pd.Series(values, rows * len(names) + columns)
     if (twice := cells.index.duplicated()).any():

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import DataWarning, as_matrix, column_names, warn
-from .autoregression import innovations, series_of
 from .._runtime import serial_blas
+from .autoregression import innovations, series_of
 from .containers import unwrap
 from .covariates import design_matrix, warn_of_numbered_levels
 from .dependence import warn_of_dependence

@@ -10,6 +10,7 @@ from sklearn import datasets
 import diffnet
 from diffnet import DifferentialNetwork
 from diffnet.samples.resampling import Donors
+from diffnet.solvers import CoordinateDescent
 
 X, Y, TRUTH = lambda_rules.draw("random", [0], p=30)
 CRITERIA = ["permutation", "aic", "bic", "ebic", "cv", "stability"]
@@ -77,6 +78,17 @@ def test_half_samples_side_by_side_give_the_same_frequencies(monkeypatch):
     alone = model.fit(*wide).edges()["frequency"].tolist()
     monkeypatch.setattr("diffnet.model.loss.STORED_FEATURES", 0)
     assert model.fit(*wide).edges()["frequency"].tolist() == alone and max(alone) > 0
+
+
+def test_half_samples_stop_short_of_a_solution_that_is_past_their_limit(monkeypatch):
+    wide = np.vstack(diffnet.simulate("sparse", 400)[:2]), np.arange(400) < 200
+    model = DifferentialNetwork(n_edges=500, stability=True, n_subsamples=6)
+    solved, solve = [], CoordinateDescent.solve
+    monkeypatch.setattr(CoordinateDescent, "solve", lambda *given: solved.append(1) or solve(*given))
+    early, n_early = model.fit(*wide).edges()["frequency"], len(solved)
+    monkeypatch.setattr("diffnet.selection.resampled.STEADY_EDGES", np.inf)
+    assert model.fit(*wide).edges()["frequency"].equals(early) and early.max() > 0
+    assert n_early < len(solved) - n_early
 
 
 def test_cross_validation_scores_the_held_out_loss():

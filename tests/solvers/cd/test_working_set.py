@@ -59,3 +59,19 @@ def test_the_stored_hessian_multiplies_alike_in_every_way():
         np.testing.assert_allclose(
             active.hessian.times(masses) - active.linear, gradient[np.triu_indices(50)], atol=1e-11
         )
+
+
+def test_the_factor_outlives_the_idle_entries():
+    x1, x2 = oracles.draw(40, 50, 12)
+    active, rng = WorkingSet(Problem.from_input(x1, x2)), np.random.default_rng(0)
+    active.add(*np.triu_indices(12))
+    factored, staying = rng.random((2, 78)) < 0.6
+    active.hessian.solve(factored, np.ones(78), 1)
+    active.masses[staying] = 1
+
+    active.release_idle()
+
+    assert active.hessian.factor.members.tolist() == np.flatnonzero(factored[staying]).tolist()
+    masses = active.hessian.solve(np.ones(staying.sum(), bool), active.linear, 1)
+    gradient = oracles.gradient(*oracles.covariances(x1, x2), active.delta(masses).toarray())
+    np.testing.assert_allclose(gradient[active.rows, active.columns], 0, atol=1e-9)
