@@ -89,7 +89,8 @@ class Screen:
         if self.inverse_weights.size:
             pulls *= self.inverse_weights
         places = ((pulls > level) & (values == 0) & self._entries).ravel().nonzero()[0]
-        return Pulls(*np.divmod(places, len(pulls)), pulls.take(places), level)
+        rows, columns = np.divmod(places, len(pulls))
+        return Pulls(rows, columns, pulls.take(places), level)
 
     @cached
     def _entries(self) -> np.ndarray:
