@@ -84,12 +84,19 @@ def plant(name: str, shape: str, rng: np.random.Generator) -> Design:
         chosen = rng.choice(shuffled[order[:P]], 15, replace=False)
     else:
         chosen = np.unique(rng.choice(everything, 60), axis=0)
-    leading, precisions = linalg.eigh(start)[1][:, 0].round(9), [start.copy(), start.copy()]
+    leading, precisions = _leading_factor(start), [start.copy(), start.copy()]
     for i, j in chosen:
         sign = -np.sign(leading[i] * leading[j]) or rng.choice([-1, 1])
         block = (1.5 if shape == "many" else 1) * STRENGTH * np.array([[1, sign], [sign, 1]])
         precisions[rng.integers(2)][np.ix_([i, j], [i, j])] += block
     return Design(precisions, {(i, j) for i, j in chosen.tolist()})
+
+
+def _leading_factor(precision: np.ndarray) -> np.ndarray:
+    """Return the last feature's strongest factor. Among tied ones, LAPACK's choice depends on the CPU."""
+    values, vectors = linalg.eigh(precision)
+    tied = vectors[:, np.isclose(values, values[0])]
+    return (tied @ tied[-1] / linalg.norm(tied[-1])).round(9)
 
 
 def draw(
