@@ -39,8 +39,10 @@ def assert_holds(now, then, computed=False):
     elif computed and isinstance(then, list):
         for found, value in zip(now, then, strict=True):
             assert_holds(found, value, computed)
+    elif computed and isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-9, abs=0, nan_ok=True)
     else:
-        assert now == (pytest.approx(then, rel=1e-9, abs=0) if computed and isinstance(then, float) else then)
+        assert now == then
 
 
 def assert_binds_alike(thing, then):
@@ -73,8 +75,11 @@ def test_a_copy_of_the_report_still_runs(copy, tmp_path):
         assert pd.read_csv(tmp_path / name)[["source", "target"]].to_numpy().tolist() == [["a", "b"]]
 
 
-def test_released_command_lines_mean_the_same():
-    lines = dict(parameter.values[1:] for parameter in recorded("command"))
+@pytest.mark.parametrize(
+    "file", [*ROOT.glob("tests/released/*/command.json")], ids=lambda file: file.parent.name
+)
+def test_released_command_lines_mean_the_same(file):
+    lines = json.loads(file.read_bytes())
     assert len(lines) > 200 and {line: record.parsed(line) for line in lines} == lines
 
 
@@ -83,6 +88,11 @@ def test_notebooks_keep_their_parameters(release, name, then):
     # "auto" is "scaled", except on data so skewed that "scaled" gave false edges.
     corrected = {"covariance": "auto"} if name == "7_your_data.ipynb" else {}
     assert_holds(record.notebook_parameters(ROOT / "notebooks" / name), then | corrected)
+
+
+@pytest.mark.parametrize(("release", "name", "then"), recorded("transforms"))
+def test_transforms_give_the_same_values(release, name, then):
+    assert_holds(record.transforms()[name], then, computed=True)
 
 
 @pytest.mark.parametrize(("release", "name", "then"), recorded("make"))
@@ -97,7 +107,8 @@ def test_stored_results_open_whole(release, name, then):
     X = record.new_samples(release)
     assert_holds(record.contents(stored, X), then)
     assert repr(stored).startswith(type(stored).__name__)
-    assert record.contents(pickle.loads(pickle.dumps(stored)), X) == record.contents(stored, X)
+    again = pickle.loads(pickle.dumps(stored))
+    assert json.dumps(record.contents(again, X)) == json.dumps(record.contents(stored, X))
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)

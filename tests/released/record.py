@@ -9,11 +9,11 @@ import inspect
 import io
 import json
 import pickle
+import pkgutil
 import re
 import shlex
 import sys
 from contextlib import redirect_stderr, redirect_stdout, suppress
-from functools import reduce
 from pathlib import Path
 from unittest import mock
 
@@ -27,7 +27,10 @@ PATH_FIELDS = "lambdas", "objective", "kkt", "n_iter", "converged", "n_edges", "
 MODEL_FIELDS = "lambda_", "scale_", "scores_", "pvalue_", "groups_", "empty_reason_", "n_features_in_"
 CLASSIFIER_FIELDS = "classes_", "coef_", "intercept_", "centre_", "scale_", "feature_names_in_"
 COMPARISON_FIELDS = "groups", "n_pairs", "stand_ins", "fdr", "measure", "covariance"
+COMPARISON_FIELDS += "between", "min_change", "serial"
 PAIRS = [("a", "b"), ("ß", "c"), ("b", "e")]
+SETS = {"changed": ["a", "b", "c"], "steady": ["d", "e", "ß"]}
+HELPER_PACKAGES = "diffnet_compendium", "diffnet.plot.style"
 
 
 def parameters(function):
@@ -62,8 +65,7 @@ def described(name, thing):
 
 def helper(name):
     """Return what a notebook gets for a name such as ``diffnet_compendium.common.outputs.show``."""
-    package, module, *rest = name.split(".")
-    return reduce(getattr, rest, getattr(__import__(f"{package}.{module}"), module))
+    return pkgutil.resolve_name(name)
 
 
 def helpers(notebooks):
@@ -74,7 +76,7 @@ def helpers(notebooks):
         code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
         nodes, imported = list(ast.walk(ast.parse(code))), {}
         for node in nodes:
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("diffnet_compendium"):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(HELPER_PACKAGES):
                 imported |= {name.asname or name.name: f"{node.module}.{name.name}" for name in node.names}
         used = set(imported.values())
         for node in nodes:
@@ -157,6 +159,10 @@ def contents(stored, X):
             "test": stored.test(PAIRS).to_dict("list"),
             "residuals": stored.residuals("a", "b")[::30].to_dict("split"),
         }
+        with suppress(ValueError):  # release 0.1.0 kept no samples
+            found["levels"] = levels(stored)
+    elif isinstance(stored, tuple):
+        found = stored._asdict()
     else:
         found = {name: getattr(stored, name) for name in MODEL_FIELDS} | network(stored)
         found |= {
@@ -176,6 +182,18 @@ def network(stored):
     }
 
 
+def levels(stored):
+    """Return the permutation tests' findings. Their p-values depend on the shuffles, which are not stored."""
+    features, sets = stored.features(), stored.sets(SETS)
+    means = sets.filter(like="mean_correlation").astype(float).round(3)
+    return {
+        "overall": {"fields": stored.overall()._fields, "differ": stored.overall().pvalue <= 0.05},
+        "features": {"fields": list(features), "degree": features["degree"].to_dict()},
+        "sets": {"fields": list(sets), "strongest": sets.index[0], "members": sets["members"].to_dict()},
+        "mean_correlations": means.to_dict("index"),
+    }
+
+
 def examples():
     """Return the objects to store, with the samples behind them."""
     x1, x2, _ = diffnet.simulate("sparse", 6, 150, 150)
@@ -192,8 +210,20 @@ def examples():
         "comparison": diffnet.compare(X, y),
         "paired_comparison": diffnet.compare(X.assign(copy=X["d"]), y, 0.2, "precision", **design),
         "three_comparison": diffnet.compare(X, row // 100, covariance="nonparanormal", reference=2),
+        "narrow_comparison": diffnet.compare(
+            X, y, 0.1, "correlation", between=("a,ß", "b,c,e"), min_change=0.05
+        ),
+        "serial_comparison": diffnet.compare(X, y, donors=row // 25, serial=True, random_state=3),
+        "overall": diffnet.compare(X, y).overall(),
         "classifier": diffnet.SparseQDA(priors=(0.4, 0.6)).fit(X, y),
     }, X.assign(group=y)
+
+
+def transforms():
+    """Return what the public transforms make of one small table of counts."""
+    counts = np.array([[12, 30, 7, 151], [25, 41, 3, 96], [9, 77, 18, 240]])
+    names = "log_ratios", "normal_scores", "normalise_counts"
+    return {name: getattr(diffnet, name)(counts).tolist() for name in names}
 
 
 def new_samples(folder):
@@ -216,6 +246,7 @@ if __name__ == "__main__":
         "notebooks": {file.name: notebook_parameters(file) for file in notebooks},
         "helpers": helpers(notebooks),
         "command": command_lines(),
+        "transforms": transforms(),
         "make": {"targets": make_targets(root)},
         "contents": {name: contents(thing, new_samples(folder)) for name, thing in stored.items()},
     }
