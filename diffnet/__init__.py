@@ -8,12 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._checks import ConvergenceWarning, DataWarning
-from .model.verify import gradient, kkt_residual, objective
-from .path import dantzig_path, solve_path
+from .path.solve import dantzig_path, solve_path
+from .path.tracer import Path
+from .path.verify import gradient, kkt_residual, objective
 from .samples.transforms import normal_scores
 from .selection.criteria import information_criterion
 from .simulation import simulate
-from .tracer import Path
 
 if TYPE_CHECKING:
     from . import datasets, icgc, network, plot

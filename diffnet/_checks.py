@@ -56,6 +56,11 @@ def listing(things: Iterable[Any], most: int = 10) -> str:
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def default_names(count: int) -> list[str]:
+    """Return the names of features that came without any."""
+    return [f"x{k}" for k in range(count)]
+
+
 def name_columns(columns: np.ndarray, names: Sequence[str] | None) -> str:
     """List columns by name, or by position where they have none."""
     return listing([column if names is None else names[column] for column in columns])
@@ -92,6 +97,18 @@ def check_number(argument: str, value: Any, *, zero: bool = False, most: float =
             f" and at most {most:g}" if most < np.inf else ""
         )
         raise ValueError(f"{argument} must be a finite number {bounds}; got {value!r}.")
+
+
+def random_generator(random_state: Any) -> np.random.Generator:
+    """Return the generator for a user's seed, which may be scikit-learn's kind too."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"random_state must be a whole number of at least 0, a Generator or None; got {random_state!r}."
+        ) from None
 
 
 def is_anndata(table: Any) -> bool:

@@ -15,17 +15,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _checks, network
 from ._runtime import serial_blas
-from .model.covariance import Covariance, safe_scale
-from .model.loss import Loss
-from .model.penalty import Penalty
-from .model.problem import Problem
+from .core.covariance import Covariance, safe_scale
+from .core.loss import Loss
+from .fast.solver import CoordinateDescent
+from .path.tracer import Tracer
+from .problem.penalty import Penalty
+from .problem.problem import Problem
+from .problem.solver import Settings
 from .samples.containers import unwrap
 from .samples.labels import label_codes
 from .samples.resampling import Donors
 from .samples.transforms import centred
-from .solvers import CoordinateDescent
-from .solvers.base import Settings
-from .tracer import Tracer
 
 FOLDS = 5, 4, 3  # as many as the donors allow; with 3, each class still has two samples to train on
 LAMBDAS = np.geomspace(1, 1e-3, 43)  # as shares of λmax, 15% apart
@@ -122,8 +122,7 @@ class SparseQDA(ClassifierMixin, BaseEstimator):
         second = codes == 1
         prior_shift = _prior_shift(self.priors, second)
         donors = np.arange(n) if donors is None else label_codes("donors", X, n, donors)[0]
-        seed = self.random_state
-        rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
+        rng = _checks.random_generator(self.random_state)
         held_out = _folds(donors, second, rng)
 
         centre, scale = _centre_and_scale(values, second)
@@ -187,7 +186,7 @@ class SparseQDA(ClassifierMixin, BaseEstimator):
             and `degree`, the number of its pairs.
         """
         check_is_fitted(self)
-        names = getattr(self, "feature_names_in_", [f"x{k}" for k in range(self.n_features_in_)])
+        names = getattr(self, "feature_names_in_", _checks.default_names(self.n_features_in_))
         square = 0 - self.delta_.diagonal() / 2
         degree = np.diff(self.delta_.indptr) - (square != 0)
         table = pd.DataFrame({"linear": self.coef_, "square": square, "degree": degree}, names)

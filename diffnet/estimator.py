@@ -14,18 +14,18 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from . import _checks, network
 from ._runtime import printable, serial_blas
 from ._runtime.progress import progress_bar
+from .core.products import row_products
 from .inference.comparison import Comparison
 from .inference.preparation import warn_of_weaker_links
-from .model.penalty import PENALTIES
-from .model.products import row_products
-from .path import checked_grid, checked_settings
+from .path.solve import checked_grid, checked_settings
+from .problem.penalty import PENALTIES
+from .problem.solver import Settings, count_edges
 from .samples.intake import checked_samples
-from .samples.runner import Runner
 from .samples.transforms import standardised
 from .selection.criteria import INFORMATION_CRITERIA, NORMS
 from .selection.rules import Choice, Selector
+from .selection.runner import Runner
 from .selection.study import COVARIANCES, RANK_BASED, Study
-from .solvers.base import Settings, count_edges
 
 if TYPE_CHECKING:
     import networkx
@@ -211,6 +211,7 @@ class DifferentialNetwork(BaseEstimator):
             The fitted estimator itself.
         """
         self._check_parameters()
+        rng = _checks.random_generator(self.random_state)
         samples = checked_samples(X, y, self.reference, donors, covariates, two_groups=True)
         names, values, second = samples.names, samples.values, samples.codes == 1
         tests = None
@@ -226,8 +227,6 @@ class DifferentialNetwork(BaseEstimator):
             # Covariances support at most n1·n2 entries, and long before that the edges are noise.
             most = int(np.clip(second.sum() * (~second).sum() // 4, *AUTO_EDGE_RANGE))
             settings = replace(settings, max_edges=most)
-        seed = self.random_state
-        rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
         with serial_blas(), progress_bar(self.progress, "fit", None, " rounds") as bar:
             study, scale = Study.of(
                 samples, self.covariance, self.loss == "symmetric", self.penalty, self.ridge
@@ -244,7 +243,10 @@ class DifferentialNetwork(BaseEstimator):
         validate_data(self, values if names is None else pd.DataFrame(columns=names), skip_check_array=True)
         self.groups_, self.scale_, self.delta_, self.lambda_ = samples.labels, scale, delta, lam
         self.path_, self.scores_, self.pvalue_ = selector.tracer.path(), choice.criterion, choice.pvalue
-        self._rule, self._edges = choice.rule, _edge_table(delta, names, values, second, frequency)
+        self._rule, self._edges = (
+            choice.rule,
+            _edge_table(delta, samples.feature_names, values, second, frequency),
+        )
         if tests:
             self._edges[["pvalue", "qvalue"]] = tests.test(self._edges)[["pvalue", "qvalue"]]
         self.empty_reason_ = choice.why_empty if self._edges.empty else None
@@ -358,9 +360,8 @@ def _show(bar: Any, lam: float, nonzeros: int) -> None:
 
 
 def _edge_table(
-    delta: sparse.csr_array, names: list[str] | None, values: np.ndarray, second: np.ndarray, frequency: Any
+    delta: sparse.csr_array, names: list[str], values: np.ndarray, second: np.ndarray, frequency: Any
 ) -> pd.DataFrame:
-    names = names or [f"x{k}" for k in range(values.shape[1])]
     table = network.edges(delta, names)
     rows, columns = (pd.Index(names).get_indexer(table[end]) for end in ("source", "target"))
     nodes, local = np.unique([rows, columns], return_inverse=True)

@@ -12,8 +12,8 @@ import pandas as pd
 from ._checks import DataWarning, listing, warn
 from .io.cells import MISSING
 from .io.files import FilePath, Row, open_bytes, read_lines, read_rows
+from .io.imputation import impute_neighbours
 from .io.workbooks import WORKBOOK, read_worksheets
-from .samples.imputation import impute_neighbours
 
 __all__ = ["Expression", "read_exp_seq", "read_gmt"]
 

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ._checks import default_names
+
 if TYPE_CHECKING:
     import networkx as nx
 
@@ -174,7 +176,7 @@ def _square(delta: Any) -> sparse.csr_array:
 
 def _names(names: Iterable[Hashable] | None, p: int) -> pd.Index:
     """Check the feature names, or make them up."""
-    labels = pd.Index([f"x{i}" for i in range(p)] if names is None else list(names), tupleize_cols=False)
+    labels = pd.Index(default_names(p) if names is None else list(names), tupleize_cols=False)
     if len(labels) != p:
         raise ValueError(f"names has {len(labels)} entries but delta has {p} columns. Give one for each.")
     if labels.has_duplicates:

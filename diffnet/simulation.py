@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from ._checks import check_count, check_option
+from ._checks import check_count, check_option, random_generator
 
 
 def simulate(
@@ -35,7 +35,7 @@ def simulate(
     check_option("case", case, ("sparse", "asymptotic"))
     for argument, value in (("p", p), ("n1", n1), ("n2", n2)):
         check_count(argument, value, 2)
-    rng = np.random.default_rng(random_state)
+    rng = random_generator(random_state)
     change = np.array([[0.0, -1.0], [-1.0, 2.0]])
     x1, x2 = _colour(case, rng.standard_normal((n1, p))), _colour(case, rng.standard_normal((n2, p)))
 

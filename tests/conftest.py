@@ -1,6 +1,53 @@
-import pytest
+import warnings
 
+import numpy as np
+import pytest
+from diffnet_compendium.trials import planted
+
+import diffnet
 from diffnet import datasets
+from diffnet.samples.intake import checked_samples
+
+
+@pytest.fixture
+def draw():
+    """Give a function that returns clean samples on a chain, their groups, and the generator."""
+
+    def clean(seed, n=200, p=30, change=False):
+        rng = np.random.default_rng(seed)
+        start = planted.base("chain")[:p, :p]
+        changed = start.copy()
+        if change:
+            changed[np.ix_([0, 9], [0, 9])] += np.array([[1, -1], [-1, 1]])
+        X, y = planted.draw([start, changed], np.broadcast_to(n, 2), rng)
+        return np.vstack([X[y == g] / X[y == g].std(axis=0) for g in (1, 2)]), y == 2, rng
+
+    return clean
+
+
+@pytest.fixture
+def heard():
+    """Give a function that returns the door's warnings."""
+
+    def at_the_door(X, y, donors=None, covariates=None, two_groups=False, **options):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            checked_samples(X, y, None, donors, covariates, two_groups, **options)
+        assert all(warning.category is diffnet.DataWarning for warning in caught)
+        return [warning.message.args[0] for warning in caught]
+
+    return at_the_door
+
+
+@pytest.fixture
+def edges():
+    """Give a function that returns the pairs that `compare` finds."""
+
+    def found(X, y, **options):
+        return {
+            tuple(pair) for pair in diffnet.compare(X, y, **options).edges()[["source", "target"]].to_numpy()
+        }
+
+    return found
 
 
 @pytest.fixture(scope="session")

@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 import diffnet
 from diffnet import DifferentialNetwork
 from diffnet._runtime import progress
+from diffnet.fast import lasso
 from diffnet.selection.study import COVARIANCES
-from diffnet.solvers.cd import lasso
 
 X1, X2, _ = diffnet.simulate("sparse", 8)
 X = pd.DataFrame(np.vstack([X1, X2]), columns=["$a<", "=b", *"cdefgh"])

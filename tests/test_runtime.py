@@ -129,7 +129,7 @@ def test_importing_loads_nothing_heavy_and_compiles_nothing():
     code = """
         import sys, diffnet
         print(sorted({"matplotlib", "IPython", "pooch", "pandas", "sklearn"} & set(sys.modules)))
-        print(diffnet.model.products.row_products.signatures)
+        print(diffnet.core.products.row_products.signatures)
     """
     assert python(code) == "[]\n[]\n"
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._advice import Argument, Message
 from .._checks import DataWarning, warn
-from ..model.covariance import safe_scale
+from ..core.covariance import safe_scale
 from ..samples.intake import Samples
 
 RUNS, RUN_LENGTH = 8, 16  # of adjacent columns, sampled from a wider table; neighbours are often linked
@@ -18,7 +18,7 @@ MOST_STRENGTH = 0.9  # of the weaker group's links, relative to the stronger's
 LEAST_EXPLAINED = 0.62  # the share of the links' squared changes that one common factor must explain
 
 
-def glance(p: int) -> np.ndarray:
+def sampled_columns(p: int) -> np.ndarray:
     """Return the columns that are looked at."""
     starts = np.linspace(0, max(p - RUN_LENGTH, 0), RUNS).astype(int)
     return np.unique((starts[:, None] + np.arange(RUN_LENGTH)).clip(max=p - 1))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import network
 from .._advice import advise
-from .._checks import DataWarning, check_number, check_option, listing, warn
+from .._checks import DataWarning, check_number, check_option, listing, random_generator, warn
 from .._runtime import cached, printable, serial_blas
 from .._runtime.progress import progress_bar
 from ..samples.intake import Samples, checked_samples
@@ -116,7 +116,7 @@ def compare(
     check_option("covariance", covariance, ("empirical", "nonparanormal"))
     if min_change is not None:
         check_number("min_change", min_change, zero=True, most=np.inf if measure == "precision" else 2)
-    seed = _checked_seed(random_state)
+    seed = int(random_generator(random_state).integers(2**63))
     ranks = covariance == "nonparanormal"
     samples = checked_samples(
         X, y, reference, donors, covariates, two_groups=False, serial=serial, ranks=ranks
@@ -126,17 +126,6 @@ def compare(
     # The user may change the table before asking for a test that needs the samples again.
     result._samples, result._seed = replace(samples, values=samples.values.copy("K")), seed
     return result
-
-
-def _checked_seed(random_state: Any) -> int:
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31)
-    try:
-        return int(np.random.default_rng(random_state).integers(2**63))
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"random_state must be a whole number of at least 0, a Generator or None; got {random_state!r}."
-        ) from None
 
 
 class Comparison:
@@ -179,7 +168,7 @@ class Comparison:
         min_change: float | None = None,
     ):
         self.groups, self.fdr, self.measure, self.covariance = samples.labels, fdr, measure, covariance
-        self._names = pd.Index(samples.names or [f"x{k}" for k in range(samples.values.shape[1])])
+        self._names = pd.Index(samples.feature_names)
         self.between, self.min_change = checked_lists(between, self._names), min_change
         self._progress = progress
         # Each stage has a bar of its own. This one shows when several are long only together.

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse, special
 
 from .._runtime import bands, in_parallel, kernel, require_memory
-from ..screening.tiled import NARROW_TILE, NARROW_UP_TO, TILE
+from ..fast.screening.tiled import NARROW_TILE, NARROW_UP_TO, TILE
 from .pairs import Family
 from .statistic import HEADROOM, LEAST_UNSHARED, PairTest
 
@@ -41,7 +41,7 @@ class Ranking(NamedTuple):
         return np.minimum(np.where(place < len(ranks), np.append(known, 1)[place], beyond), 1)
 
 
-class Side(NamedTuple):
+class TileSpreads(NamedTuple):
     """The features along one side of a tile: the first's place, and each group's residual spreads."""
 
     start: int
@@ -58,11 +58,11 @@ def rank_pairs(
     # A pair in bin k has a p-value of at least `least[k]`, and a rank of at most `most[k]`.
     least = special.chdtrc(degrees, (np.arange(1, BINS + 1) / BINS_PER_UNIT) ** 2)
     most = np.cumsum(counts[::-1])[::-1]
-    reach = fdr * most[least * n_pairs <= fdr * most].max(initial=0) / max(n_pairs, 1)
-    if reach > cut:
-        needed = most[least <= reach].max(initial=0)
+    last_cut = fdr * most[least * n_pairs <= fdr * most].max(initial=0) / max(n_pairs, 1)
+    if last_cut > cut:
+        needed = most[least <= last_cut].max(initial=0)
         require_memory(PAIR_BYTES * needed, f"Ranking {needed:,} pairs", "Lower fdr, or use fewer features.")
-        ranking = _scan(test, family, reach, reach, advance)[0]
+        ranking = _scan(test, family, last_cut, last_cut, advance)[0]
     return ranking
 
 
@@ -89,7 +89,7 @@ def _scan(
             tiles = np.empty((len(units), late.stop - late.start, early.stop - early.start), np.float32)
             for unit, tile in zip(units, tiles, strict=True):
                 np.matmul(unit[late], unit[early].T, out=tile)
-            down, across = (Side(side.start, spreads[:, side].copy()) for side in (late, early))
+            down, across = (TileSpreads(side.start, spreads[:, side].copy()) for side in (late, early))
             suspects.append(
                 _suspects(tiles, error, down, across, information, test.precision, test.plain, levels, counts)
             )
@@ -131,8 +131,8 @@ def _unit_residuals(test: PairTest, order: np.ndarray) -> tuple[list[np.ndarray]
 def _suspects(
     tiles: np.ndarray,
     error: float,
-    down: Side,
-    across: Side,
+    down: TileSpreads,
+    across: TileSpreads,
     information: np.ndarray,
     precision: bool,
     plain: bool,

@@ -9,11 +9,11 @@ from .._advice import Argument, Message, advise
 from .._checks import ConvergenceWarning, DataWarning, TooFewSamplesError, listing, name_columns, warn
 from .._runtime import bands, in_parallel, require_memory
 from .._runtime.progress import progress_bar
-from ..model.problem import check_variances
+from ..problem.problem import check_variances
 from ..samples.covariates import explained_away
 from ..samples.intake import LEAST_DONORS, Samples
 from ..samples.transforms import centred, normal_scores
-from .attenuation import glance, warn_of_attenuation
+from .attenuation import sampled_columns, warn_of_attenuation
 from .clusters import decorrelated
 from .penalty import choose_penalty
 from .redundant import NEAR_COPY, near_copies, totals
@@ -47,7 +47,7 @@ def prepare(samples: Samples, measure: str, ranks: bool, min_change: float, prog
     tables = [_columns_of(table, columns) for table in tables]
     _warn_of_skew(tables, columns, samples.names, ranks)
     if not min_change:
-        warn_of_attenuation([_columns_of(table, glance(len(columns))) for table in tables], samples)
+        warn_of_attenuation([_columns_of(table, sampled_columns(len(columns))) for table in tables], samples)
     worth = np.array([len(table) for table in tables])  # in independent samples
     if (worth > counts).any():
         tables, worth = decorrelated(tables, donors)
@@ -64,7 +64,7 @@ def prepare(samples: Samples, measure: str, ranks: bool, min_change: float, prog
         groups, kept, redundant, slope_cost = _fit_distinct(standardised, worth, most_parts, progress)
         freedom = freedom - slope_cost * np.array([group.slopes.nnz / len(kept) for group in groups])
     stand_ins = {int(columns[feature]): columns[others].tolist() for feature, others in redundant.items()}
-    _warn_of_redundancy(stand_ins, samples.names)
+    _warn_of_redundancy(stand_ins, samples.feature_names)
     if (failed := np.unique(np.concatenate([group.unconverged for group in groups]))).size:
         warn(
             f"The regressions of {name_columns(columns[kept[failed]], samples.names)} did not converge, so "
@@ -87,7 +87,7 @@ def prepare(samples: Samples, measure: str, ranks: bool, min_change: float, prog
 
 def warn_of_weaker_links(samples: Samples, ranks: bool) -> None:
     """Give `prepare`'s warning of a noisier group where no pair is tested. It reads a few columns only."""
-    few = replace(samples, values=samples.values[:, glance(samples.values.shape[1])])
+    few = replace(samples, values=samples.values[:, sampled_columns(samples.values.shape[1])])
     with np.errstate(all="ignore"):  # values that overflow are refused elsewhere
         warn_of_attenuation(_adjusted(few, ranks)[0], samples)
 
@@ -160,16 +160,13 @@ def _check_sizes(labels: tuple[Any, ...], freedom: np.ndarray, donors: list[int]
             )
 
 
-def _warn_of_redundancy(stand_ins: dict[int, list[int]], names: list[str] | None) -> None:
-    def name(column: int) -> str:
-        return f"x{column}" if names is None else names[column]
-
+def _warn_of_redundancy(stand_ins: dict[int, list[int]], names: list[str]) -> None:
     for copies, cause in (
         (True, f"follow another closely in every group (a correlation of {NEAR_COPY} or more in one)"),
         (False, "are a sum of others in some group"),
     ):
         cases = [
-            f"{' and '.join(map(name, kept))} for {name(column)}"
+            f"{' and '.join(names[k] for k in kept)} for {names[column]}"
             for column, kept in stand_ins.items()
             if (len(kept) == 1) == copies
         ]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._runtime import bands, in_parallel
+from ..fast.screening.tiled import TILE
 from ..samples.transforms import centred, doubled_ranks, standardised
-from ..screening.tiled import TILE
 from .neighbours import LEAST_SPREAD
 from .residuals import Group, Standardised
 

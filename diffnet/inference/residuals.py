@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import bands, inner_kernel, kernel
-from ..model.covariance import Covariance
+from ..core.covariance import Covariance
 from .neighbours import regress_on_others
 
 LEAST_FEATURES_TO_WEIGHT = 20  # with fewer features, a sample's spread is mostly that of the pair under test

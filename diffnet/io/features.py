@@ -11,7 +11,7 @@ from .._advice import Argument, Message, advise
 from .cells import EXCEL_ERRORS
 from .clutter import derived_features
 from .conventions import LINEAGE, PROTEOMICS
-from .layouts import Samples
+from .layouts import LabelledRows
 from .messages import doubt, listing, note, refusal
 from .table import NOT_HEADER, Table, repeated
 
@@ -26,7 +26,7 @@ class FeatureLists(dict[str, list[str]]):
         return self
 
 
-def stacked(pieces: list[Samples]) -> Result:
+def stacked(pieces: list[LabelledRows]) -> Result:
     """Put tables of the same features one below another. There is NaN only if it is to be imputed."""
     tables = _same_features([piece.features for piece in pieces])
     tables, frames = zip(*map(_frame, tables, pieces), strict=True)
@@ -46,7 +46,7 @@ def stacked(pieces: list[Samples]) -> Result:
     return X, pd.concat(piece.labels for piece in pieces), pd.concat(piece.notes for piece in pieces)
 
 
-def joined(assays: dict[str, Samples]) -> Result:
+def joined(assays: dict[str, LabelledRows]) -> Result:
     """Put tables of the same samples side by side. A name that is in two is prefixed in both."""
     frames = {name: stacked([piece])[0] for name, piece in assays.items()}
     twice = set(repeated(feature for X in frames.values() for feature in X.columns))
@@ -98,7 +98,7 @@ def _same_features(tables: list[Table]) -> list[Table]:
     return tables
 
 
-def _frame(table: Table, piece: Samples) -> tuple[Table, pd.DataFrame]:
+def _frame(table: Table, piece: LabelledRows) -> tuple[Table, pd.DataFrame]:
     """Return the table with each feature once, and its numbers."""
     names = pd.Index(table.names)
     for j in np.flatnonzero(names.isin(["", *EXCEL_ERRORS])).tolist():

@@ -10,9 +10,9 @@ import pandas as pd
 
 from .._advice import advise
 from .._checks import DataWarning, check_count, warn
-from ..samples.imputation import impute_censored, impute_neighbours, warn_if_censored
 from .features import FeatureLists, Result, by_column, joined, stacked
 from .files import FilePath
+from .imputation import impute_censored, impute_neighbours, warn_if_censored
 from .labels import label_tables
 from .layouts import labelled_by_sheet, labelled_whole, labelled_within
 from .matching import match_files

@@ -17,7 +17,7 @@ from .table import NOT_HEADER, Table, positions, require_unique
 _NOT_SAMPLES = "they are not samples"
 
 
-class Samples(NamedTuple):
+class LabelledRows(NamedTuple):
     """Samples in rows, with their features not yet read as numbers."""
 
     features: Table
@@ -27,7 +27,7 @@ class Samples(NamedTuple):
     decimal: str
 
 
-def labelled_within(table: Table, group: str) -> Samples:
+def labelled_within(table: Table, group: str) -> LabelledRows:
     """Read a table that has the groups in one of its own columns, or in one of its rows."""
     above = table.take(table.rows < table.n_note_rows).column(0)
     unnamed = positions(group, table.names[:1]) and positions(group, above)  # the labels are the only header
@@ -51,7 +51,7 @@ def labelled_within(table: Table, group: str) -> Samples:
     return _with_own_ids(table, [row := table.find(group)], read_labels(table, row), not unnamed)
 
 
-def labelled_whole(table: Table, label: str | list[str], samples_in: str, peers: list[Table]) -> Samples:
+def labelled_whole(table: Table, label: str | list[str], samples_in: str, peers: list[Table]) -> LabelledRows:
     """Read one of the tables `peers`, whose samples all have one label, or have these labels in order."""
     if samples_in == "rows":
         table = clutter.only_samples(table, None)
@@ -66,7 +66,7 @@ def labelled_whole(table: Table, label: str | list[str], samples_in: str, peers:
     return _with_own_ids(table, [], labels)
 
 
-def labelled_by_sheet(tables: list[Table], sheet: Table) -> list[Samples]:
+def labelled_by_sheet(tables: list[Table], sheet: Table) -> list[LabelledRows]:
     """Read from each table the samples that all have and that a sample sheet lists, in the sheet's order."""
     matches = [match_samples(table, sheet) for table in tables]
     group = str(sheet.options.group)
@@ -107,7 +107,7 @@ def _turned(table: Table, candidates: range | list[int], others: list[int], why:
     return table.without([genes, *others]).turn(names)
 
 
-def _with_own_ids(table: Table, taken: list[int], labels: pd.Series, named: bool = True) -> Samples:
+def _with_own_ids(table: Table, taken: list[int], labels: pd.Series, named: bool = True) -> LabelledRows:
     table = table.take(labels.index)
     ids = None
     if table.turned and table.header and named:
@@ -123,7 +123,7 @@ def _with_own_ids(table: Table, taken: list[int], labels: pd.Series, named: bool
 
 def _samples(
     table: Table, taken: list[int], ids: pd.Index | None, labels: pd.Series, sheet: Table | None = None
-) -> Samples:
+) -> LabelledRows:
     """Part the columns of a table of samples, other than those taken, into annotations and features."""
     own = {
         name: table.find(name)
@@ -137,7 +137,7 @@ def _samples(
         holder = sheet if sheet and name not in own else table
         notes[name] = _annotation(holder.select([holder.find(name)]), decimal if name in own else None)
     _warn_of_bookkeeping(features, decimal, among_genes=table.turned and not taken)
-    return Samples(features, ids, labels, notes, decimal)
+    return LabelledRows(features, ids, labels, notes, decimal)
 
 
 def _warn_of_bookkeeping(features: Table, decimal: str, among_genes: bool) -> None:

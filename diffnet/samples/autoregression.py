@@ -8,9 +8,9 @@ from scipy import sparse
 from .._advice import advise
 from .._checks import DataWarning, TooFewSamplesError, warn
 from .._runtime import bands
-from ..model.covariance import safe_scale
+from ..core.covariance import safe_scale
 from .covariates import ROUNDING, explained_away
-from .glance import spread_out
+from .excerpts import spread_out
 from .transforms import standardised
 
 LONGEST_MEMORY = 8  # lags; a series that asks for more is better served by skipping rows

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._checks import DataWarning, as_frame, as_matrix, listing, warn
+from .._checks import DataWarning, as_frame, as_matrix, listing, random_generator, warn
 from .._runtime import kernel
 from .containers import labelled_like, per_sample
 from .labels import label_codes
@@ -109,7 +109,7 @@ def _thin(counts: sparse.csr_array, groups: np.ndarray, random_state: Any) -> No
         raise ValueError("No feature has counts in every group, so the groups have no link to compare.")
     chances = shares[np.repeat(groups, np.diff(counts.indptr)), counts.indices]
     fractions, whole = np.modf(counts.data)  # an estimated count's fraction is kept or lost as one read
-    rng = np.random.default_rng(random_state)
+    rng = random_generator(random_state)
     counts.data = rng.binomial(whole.astype(np.int64), chances).astype(float)
     if fractions.any():
         counts.data += fractions * rng.binomial(1, chances)

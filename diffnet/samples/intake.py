@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import DataWarning, as_matrix, column_names, warn
+from .._checks import DataWarning, as_matrix, column_names, default_names, warn
 from .._runtime import serial_blas
 from .autoregression import innovations, series_of
+from .checks.dependence import warn_of_dependence
+from .checks.low_counts import warn_of_low_counts
+from .checks.mistakes import warn_of_mistakes
+from .checks.numbered_levels import warn_of_numbered_levels
+from .checks.shares import warn_of_shares
 from .containers import unwrap
-from .covariates import design_matrix, warn_of_numbered_levels
-from .dependence import warn_of_dependence
+from .covariates import design_matrix
 from .labels import check_rows, group_codes, label_codes
-from .low_counts import warn_of_low_counts
-from .mistakes import warn_of_mistakes
-from .shares import warn_of_shares
 from .transforms import normal_scores
 
 LEAST_DONORS = 6  # in each group, for donors to be the units of a test
@@ -30,6 +31,11 @@ class Samples:
     codes: np.ndarray  # each sample's place in `labels`
     donors: np.ndarray  # an integer for each sample; all different if the samples are independent
     covariates: np.ndarray | None
+
+    @property
+    def feature_names(self) -> list[str]:
+        """The columns' own names, or x0, x1, ... if they have none."""
+        return self.names or default_names(self.values.shape[1])
 
 
 @serial_blas()  # or its idle threads would spin on into the analysis, and compete with ours

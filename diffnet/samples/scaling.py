@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.covariance import safe_scale
+from ..core.covariance import safe_scale
 from .transforms import centred
 
 

@@ -17,8 +17,7 @@ def filtered_rows(
     is None where the filter leaves no use for it.
     """
     samples = checked_samples(X, y, None, donors, covariates, two_groups=False, serial=True, ranks=ranks)
-    names = samples.names or [f"x{k}" for k in range(samples.values.shape[1])]
     groups = pd.Series(pd.Index(samples.labels, tupleize_cols=False)[samples.codes])
     repeated = len(np.unique(samples.donors)) < len(samples.donors)
-    table = pd.DataFrame(samples.values, columns=names)
+    table = pd.DataFrame(samples.values, columns=samples.feature_names)
     return table, groups, samples.donors if repeated else None, samples.covariates

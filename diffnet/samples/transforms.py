@@ -9,7 +9,7 @@ from scipy import linalg
 from .._advice import advise
 from .._checks import as_frame, as_matrix
 from .._runtime import require_memory
-from ..model.covariance import NEGATIVE, safe_scale
+from ..core.covariance import NEGATIVE, safe_scale
 from .containers import labelled_like
 
 

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from .._checks import check_count, check_number, check_option
 from .._runtime import bands, in_parallel
-from ..model.factored import FactoredGradient
-from ..model.loss import Loss
-from ..model.problem import Problem
-from ..tracer import Path
+from ..core.loss import Loss
+from ..fast.factored import FactoredGradient
+from ..path.tracer import Path
+from ..problem.problem import Problem
 
 INFORMATION_CRITERIA = ("aic", "bic", "ebic")
 BAND = 128  # rows of the gradient that a thread holds at a time
@@ -64,7 +64,8 @@ def information_criterion(
         check_count("n_samples", n_samples, 4)
     problem = Problem.from_input(x1, x2, ridge=ridge, precomputed=n_samples is not None)
     deltas = [problem.checked_delta(delta) for delta in path.deltas]
-    values = criterion_values(problem.loss, deltas, n_samples or len(x1) + len(x2), criterion, norm, gamma)
+    n = n_samples or np.shape(x1)[0] + np.shape(x2)[0]
+    values = criterion_values(problem.loss, deltas, n, criterion, norm, gamma)
     return np.where(path.converged, values, np.inf)
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import bands, in_parallel
-from ..model.covariance import Covariance
-from ..model.factored import BAND, FactoredGradient
-from ..model.loss import Loss
+from ..core.covariance import Covariance
+from ..core.loss import Loss
+from ..fast.factored import BAND, FactoredGradient
 from ..samples.resampling import Donors
-from ..samples.runner import Runner
 from ..samples.scaling import within_groups
 from .maxima import largest_size
+from .runner import Runner
 from .study import Study
 
 BUDGET = 5e9  # multiplications spent on shuffles beyond the fewest that the level needs
@@ -28,7 +28,7 @@ Rounded = tuple[np.ndarray, float]
 Shared = tuple[np.ndarray, Rounded, Donors, float]  # the suspects' factor, the others', donors and ridge
 
 
-def quiet_lambda(
+def lambda_above_noise(
     study: Study,
     left_out: np.ndarray,
     lam: float,

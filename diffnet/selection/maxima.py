@@ -38,7 +38,7 @@ class Sums(NamedTuple):
     members: np.ndarray
 
 
-class Side(NamedTuple):
+class TileFeatures(NamedTuple):
     """The features along one side of a tile. `means` and `scales` are by kind, labelling and feature."""
 
     values: np.ndarray  # with a last row of zeros, which pads short blocks
@@ -83,10 +83,10 @@ class Scatters:
         smaller = labellings ^ np.where(2 * counts == n, ~labellings[:, 0], 2 * counts > n)[:, None]
         all_sums = list(_as_sums(smaller, batches))
         tiles = [slice(start, min(start + TILE, features.stop)) for start in range(0, features.stop, TILE)]
-        late = in_parallel(partial(self._side, smaller), tiles[features.start // TILE :])
+        late = in_parallel(partial(self._features_of, smaller), tiles[features.start // TILE :])
 
         def scan(tile: slice) -> np.ndarray:
-            across, best = self._side(smaller, tile), np.zeros((len(smaller), 2), np.float32)
+            across, best = self._features_of(smaller, tile), np.zeros((len(smaller), 2), np.float32)
             for down in (side for side in late if side.start >= tile.start):
                 total = down.values.T @ across.values
                 for sums in all_sums:
@@ -95,7 +95,7 @@ class Scatters:
 
         return np.max(in_parallel(scan, tiles), axis=0).astype(float) * self.unit
 
-    def _side(self, smaller: np.ndarray, tile: slice) -> Side:
+    def _features_of(self, smaller: np.ndarray, tile: slice) -> TileFeatures:
         values, choice = self.values[:, tile], smaller.astype(float)
         precise, count = values.astype(float), choice[0].sum()
         sums, sizes = choice @ precise, np.array([count, len(values) - count])[:, None, None]
@@ -106,7 +106,7 @@ class Scatters:
             # A column that is constant in either group is left out, as in a fit.
             scales = 1 / np.sqrt(np.where((scatters > LEAST_SHARE * total).all(axis=0), scatters, np.inf))
         means, padded = np.array([*(sums / sizes), sums], values.dtype), np.pad(values, ((0, 1), (0, 0)))
-        return Side(
+        return TileFeatures(
             np.ascontiguousarray(padded),
             means,
             scales.astype(values.dtype, "C"),
@@ -137,7 +137,9 @@ def _as_sums(smaller: np.ndarray, batches: list[Batch]) -> Iterator[Sums]:
         first += len(labellings)
 
 
-def _scan_tile(best: np.ndarray, total: np.ndarray, down: Side, across: Side, sums: Sums) -> None:
+def _scan_tile(
+    best: np.ndarray, total: np.ndarray, down: TileFeatures, across: TileFeatures, sums: Sums
+) -> None:
     """Multiply out the blocks' scatters, a strip at a time, and raise `best` to the labellings' maxima."""
     (height, width), (count, size) = total.shape, sums.blocks.shape
     left, right = down.values[sums.blocks].transpose(0, 2, 1), across.values[sums.blocks]
@@ -158,8 +160,8 @@ def _update_best(
     best: np.ndarray,
     scatters: np.ndarray,
     total: np.ndarray,
-    down: Side,
-    across: Side,
+    down: TileFeatures,
+    across: TileFeatures,
     sums: Sums,
     terms: tuple[int, ...],
     start: int,

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime import bands
-from ..model.loss import Loss
-from ..model.penalty import Penalty
+from ..core.loss import Loss
+from ..fast.screening.screen import Screen
+from ..problem.penalty import Penalty
 from ..samples.resampling import Donors
-from ..samples.runner import Runner
 from ..samples.scaling import exchangeable
-from ..screening.screen import Screen
 from .maxima import TILE, Batch, Scatters, largest_size
+from .runner import Runner
 from .study import Study
 
 BATCH = 200  # labellings in one task, which share the total scatter

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import in_parallel
+from ..fast.solver import CoordinateDescent
 from ..network import symmetrise
-from ..solvers import CoordinateDescent
-from ..solvers.base import Settings, count_edges
-from ..tracer import Tracer
+from ..path.tracer import Tracer
+from ..problem.solver import Settings, count_edges
 from .study import Study
 
 STEP = 0.95  # between values of λ, where a path only leads to its last one: warm starts stay close

@@ -14,15 +14,15 @@ from scipy import sparse
 from .._advice import Message, advise
 from .._checks import ConvergenceWarning, DataWarning, name_columns, warn, warn_of_constants
 from .._runtime import cached
+from ..fast.solver import CoordinateDescent
+from ..path.tracer import MAX_ITER, Tracer
+from ..problem.solver import Settings, UnboundedError, count_edges
 from ..samples.resampling import Donors
-from ..samples.runner import Runner
-from ..solvers import CoordinateDescent
-from ..solvers.base import Settings, UnboundedError, count_edges
-from ..tracer import MAX_ITER, Tracer
 from .criteria import criterion_values
-from .independence import quiet_lambda
+from .independence import lambda_above_noise
 from .permutation import shuffle_labels
 from .resampled import STEP, descent, held_out_losses, network_of, selected_edges, side_by_side
+from .runner import Runner
 from .study import Study
 
 LEAST_RATIO = 1e-4  # no search goes below this share of λmax
@@ -92,7 +92,7 @@ class Selector:
             if len(study.suspects) < study.values.shape[1]:
                 lam = exceeded(shuffles.off_diagonal, alpha / 2)
             lam = lam or LEAST_RATIO * self.lambda_max
-            lam = self._quiet_lambda(lam, alpha, count)
+            lam = self._lambda_above_noise(lam, alpha, count)
         reason = f"the groups differ (p = {pvalue:.3g}), but no single edge stands out from noise"
         return Choice(self._approach(lam), rule, reason, pvalue=pvalue)
 
@@ -160,9 +160,9 @@ class Selector:
         lambdas, solutions = self.tracer.lambdas, self.tracer.solutions
         if not len(self.study.amplified(0, AMPLIFIED)) or not count_edges(solutions[choice.index].delta):
             return choice
-        least = self._quiet_lambda(lambdas[choice.index], alpha, count)
-        quiet = [k for k, lam in enumerate(lambdas) if lam >= least and solutions[k].converged]
-        index = max(quiet, default=0)
+        least = self._lambda_above_noise(lambdas[choice.index], alpha, count)
+        allowed = [k for k, lam in enumerate(lambdas) if lam >= least and solutions[k].converged]
+        index = max(allowed, default=0)
         if index == choice.index:
             return choice
         reason = "no edge stands out from the extra noise that unequal variances cause"
@@ -171,9 +171,9 @@ class Selector:
 
     def warn_of_amplified_noise(self, choice: Choice) -> None:
         """Name the features whose edges, at a λ that the user fixed, may come from their variances alone."""
-        loud = self.study.amplified(self.tracer.lambdas[choice.index], AMPLIFIED)
+        noisy = self.study.amplified(self.tracer.lambdas[choice.index], AMPLIFIED)
         delta = sparse.triu(network_of(self.study, self.tracer.solutions[choice.index].delta), 1)
-        if (hubs := loud[np.bincount(np.ravel(delta.nonzero()), minlength=delta.shape[0])[loud] > 1]).size:
+        if (hubs := noisy[np.bincount(np.ravel(delta.nonzero()), minlength=delta.shape[0])[noisy] > 1]).size:
             warn(
                 f"The columns {name_columns(hubs, self.study.names)} have very different variances in the "
                 "two groups, which at this λ can give them false edges. Let a criterion choose λ, or pass "
@@ -242,8 +242,8 @@ class Selector:
             np.array(sorted(constant - set(self.left_out))), self.study.names, f" in some {title}"
         )
 
-    def _quiet_lambda(self, lam: float, alpha: float, count: int) -> float:
-        return quiet_lambda(
+    def _lambda_above_noise(self, lam: float, alpha: float, count: int) -> float:
+        return lambda_above_noise(
             self.study, self.left_out, lam, SUSPECTS_SHARE * alpha, count, self.rng, self.runner
         )
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import DataWarning, warn, warn_of_constants
-from ..model.covariance import Covariance
-from ..model.loss import Loss
-from ..model.penalty import Penalty
-from ..model.problem import Problem, check_variances
+from ..core.covariance import Covariance
+from ..core.loss import Loss
+from ..problem.penalty import Penalty
+from ..problem.problem import Problem, check_variances
 from ..samples.covariates import regress_out
 from ..samples.intake import Samples
 from ..samples.scaling import pooled_scale
 from ..samples.transforms import doubled_ranks, normal_scores, rank_correlation, standardised
-from ..samples.variances import Spreads
+from .variances import Spreads
 
 MOST_SUSPECTS = 0.25  # of the features; their rows already hold nearly half of the pairs
 RANK_BASED = "nonparanormal", "nonparanormal-truncated", "spearman", "kendall"

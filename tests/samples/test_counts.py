@@ -7,8 +7,8 @@ from diffnet_compendium.trials import ordinary
 from scipy import sparse, stats
 
 import diffnet
+from diffnet.samples.checks.mistakes import warn_of_mistakes
 from diffnet.samples.counts import _thin, normalise_counts
-from diffnet.samples.mistakes import warn_of_mistakes
 
 
 def depth_only(seed, mean, n=100, p=40):

@@ -9,7 +9,7 @@ from scipy import stats
 import diffnet
 from diffnet import DifferentialNetwork
 from diffnet.samples.scaling import pooled_scale
-from diffnet.samples.variances import Spreads
+from diffnet.selection.variances import Spreads
 
 pytestmark = pytest.mark.filterwarnings("ignore:The network is empty", "ignore:The columns .* are constant")
 

@@ -17,7 +17,7 @@ TIE = 1e-3  # of a z-score: a shuffle that gives the groups back may differ from
 def labellings(stack: Stack, seed: int, cost: float) -> np.ndarray:
     """Return each row's group: the true one, and then in each shuffle. `cost` is that of one shuffle."""
     labels = _shuffled(stack, np.random.default_rng(seed), SHUFFLES[cost <= CHEAP])
-    _warn_if_few(labels[:, ~stack.spent])
+    _warn_if_few(labels[:, ~stack.in_base])
     return labels
 
 
@@ -47,7 +47,7 @@ def _shuffled(stack: Stack, rng: np.random.Generator, count: int) -> np.ndarray:
     counts = np.zeros((len(sizes), n_groups), int)
     np.add.at(counts, (donor, stack.codes), 1)
     crosses = (np.count_nonzero(counts, axis=1) > 1)[donor]
-    size_class = 2 * np.log2(sizes).round().astype(int)[donor] + stack.spent
+    size_class = 2 * np.log2(sizes).round().astype(int)[donor] + stack.in_base
     strata = np.where(crosses, -1 - donor, size_class)
     # Several samples from one visit share more than their donor, so they move together.
     alone = (counts == 1).any(axis=1)[donor]

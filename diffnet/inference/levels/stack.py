@@ -24,7 +24,7 @@ class Stack:
     rows: np.ndarray  # float32; uncorrelated with one another, so they are not centred again after a shuffle
     codes: np.ndarray  # each row's group
     donors: np.ndarray
-    spent: np.ndarray  # marks the rows of the donors who gave up a degree of freedom
+    in_base: np.ndarray  # marks Theil's base: the rows of the donors who gave up a degree of freedom
     columns: np.ndarray  # of X
     scores: Groups  # each group's normal scores, with a row of length one for each feature
 
@@ -48,8 +48,8 @@ class Stack:
         chosen = np.concatenate([own[_pivots(basis)] for own, basis in zip(donors, bases, strict=True)])
         parts = []
         for g, own in enumerate(donors):
-            spent = np.isin(own, chosen)
-            rows = _uncorrelated(weights[g] * tables[g], bases[g], spent)
+            in_base = np.isin(own, chosen)
+            rows = _uncorrelated(weights[g] * tables[g], bases[g], in_base)
             kept = np.mean(rows**2, axis=1) > ROUNDING
             if kept.sum() < LEAST_ROWS:
                 raise TooFewSamplesError(
@@ -57,9 +57,9 @@ class Stack:
                     "covariates are fitted. Use fewer covariates."
                 )
             rows = rows[kept] / np.sqrt(np.maximum(np.mean(rows[kept] ** 2, axis=0), ROUNDING))
-            parts.append((rows.astype(np.float32), np.full(len(rows), g), own[kept], spent[kept]))
-        rows, codes, own, spent = map(np.concatenate, zip(*parts, strict=True))
-        return cls(rows, codes, own, spent, columns, scores)
+            parts.append((rows.astype(np.float32), np.full(len(rows), g), own[kept], in_base[kept]))
+        rows, codes, own, in_base = map(np.concatenate, zip(*parts, strict=True))
+        return cls(rows, codes, own, in_base, columns, scores)
 
 
 def _scores(values: np.ndarray, covariates: np.ndarray, ranks: bool) -> np.ndarray:
@@ -141,15 +141,15 @@ def _pivots(basis: np.ndarray) -> np.ndarray:
     return linalg.qr(basis.T.round(6), mode="r", pivoting=True)[1][: basis.shape[1]]
 
 
-def _uncorrelated(values: np.ndarray, basis: np.ndarray, spent: np.ndarray) -> np.ndarray:
+def _uncorrelated(values: np.ndarray, basis: np.ndarray, in_base: np.ndarray) -> np.ndarray:
     """Return Theil's BLUS residuals: the cross-products of the usual ones, in rows that are uncorrelated.
 
     The usual residuals of a group sum to zero, and those of a shuffled group do not. Over thousands of
     features that alone would tell the true labels from the shuffles. The least rotation that mends it moves
-    the lost degrees of freedom into the `spent` rows.
+    the lost degrees of freedom into the rows that are `in_base`.
     """
     residuals = values - basis @ (basis.T @ values)
-    left, cosines, right = linalg.svd(basis[spent], full_matrices=False)
+    left, cosines, right = linalg.svd(basis[in_base], full_matrices=False)
     axes = basis @ right.T
-    axes[spent] += left
-    return residuals - (axes / (1 + cosines)) @ (left.T @ residuals[spent])
+    axes[in_base] += left
+    return residuals - (axes / (1 + cosines)) @ (left.T @ residuals[in_base])

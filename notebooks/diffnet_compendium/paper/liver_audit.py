@@ -7,8 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 import diffnet
 from diffnet.datasets import Liver
+from diffnet.io.imputation import impute_neighbours
 from diffnet.plot.style import GREY, INK
-from diffnet.samples.imputation import impute_neighbours
 from diffnet_compendium.common.network_figures import Drawn
 from diffnet_compendium.common.outputs import PAPER
 from diffnet_compendium.paper.authors import degrees, leaders, scores_by_group

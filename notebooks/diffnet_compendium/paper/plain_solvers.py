@@ -6,12 +6,12 @@ import numpy as np
 from scipy import linalg
 
 import diffnet
-from diffnet.model.covariance import Covariance
-from diffnet.model.problem import Problem
-from diffnet.solvers.admm import Admm
-from diffnet.solvers.base import Settings, Solver
-from diffnet.solvers.fista import Fista
-from diffnet.tracer import Tracer
+from diffnet.core.covariance import Covariance
+from diffnet.path.admm import Admm
+from diffnet.path.fista import Fista
+from diffnet.path.tracer import Tracer
+from diffnet.problem.problem import Problem
+from diffnet.problem.solver import Settings, Solver
 
 
 class PlainFista(Fista):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import diffnet
-from diffnet.samples.imputation import impute_censored, impute_neighbours, warn_if_censored
+from diffnet.io.imputation import impute_censored, impute_neighbours, warn_if_censored
 from diffnet_compendium.common.replications import Rows
 from diffnet_compendium.trials import ordinary, planted
 from diffnet_compendium.trials.ordinary import Study

@@ -69,10 +69,10 @@ def test_the_sets_statistics_are_the_dense_ones_for_small_and_large_sets(seed, n
 @given(st.integers(0, 99), st.integers(1, 4), st.integers(0, 5))
 def test_the_residuals_keep_their_cross_products_and_leave_other_rows_uncorrelated(seed, k, spare):
     basis = linalg.orth(np.random.default_rng(seed).normal(size=(15, k)))
-    spent = np.isin(np.arange(15), [*stack._pivots(basis), *range(spare)])
-    mixing = stack._uncorrelated(np.eye(15), basis, spent)
+    in_base = np.isin(np.arange(15), [*stack._pivots(basis), *range(spare)])
+    mixing = stack._uncorrelated(np.eye(15), basis, in_base)
     np.testing.assert_allclose(mixing.T @ mixing, np.eye(15) - basis @ basis.T, atol=1e-10)
-    np.testing.assert_allclose((mixing @ mixing.T)[~spent], np.eye(15)[~spent], atol=1e-10)
+    np.testing.assert_allclose((mixing @ mixing.T)[~in_base], np.eye(15)[~in_base], atol=1e-10)
 
 
 def test_shuffles_keep_donors_and_visits_whole():

@@ -1,1 +1,0 @@
-"""The mathematics: covariances, the paper's loss and its gradient, penalties, and checks of any answer."""

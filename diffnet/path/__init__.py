@@ -1,0 +1,1 @@
+"""A certified path of solutions, by any solver."""

@@ -1,0 +1,1 @@
+"""What every solver of a path is given, and what it returns."""

@@ -1,0 +1,1 @@
+"""Warnings of samples that can be analysed, but would give a false finding."""
