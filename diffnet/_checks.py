@@ -6,7 +6,9 @@ import numbers
 import os
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from scipy import sparse
 from ._runtime import require_memory
 
 _FEWER_FEATURES = "Pass fewer features, such as the most variable ones."
+_SILENCED: ContextVar[tuple[str, ...]] = ContextVar("silenced", default=())
 
 
 class ConvergenceWarning(UserWarning):
@@ -36,17 +39,30 @@ class TooFewSamplesError(ValueError):
     """The input is sound, but too small for the method asked for."""
 
 
-def warn(message: str, category: type[Warning], routine: bool = False) -> None:
+def warn(message: str, category: type[Warning], routine: bool = False, *, code: str | None = None) -> None:
     """Warn at the caller's line, however deep in the library the cause lies.
 
-    A `routine` warning only says what was done, and gives no reason to doubt the result.
+    A `routine` warning only says what was done, and gives no reason to doubt the result. A `code` lets
+    the report recognise a warning, whatever its wording.
     """
+    if code in _SILENCED.get():
+        return
     warning = category(message)
-    warning.routine = routine  # type: ignore[attr-defined]
+    warning.routine, warning.code = routine, code  # type: ignore[attr-defined]
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+@contextmanager
+def silenced(*codes: str) -> Iterator[None]:
+    """Withhold the warnings that have these codes, which Python's filters cannot see."""
+    token = _SILENCED.set((*_SILENCED.get(), *codes))
+    try:
+        yield
+    finally:
+        _SILENCED.reset(token)
 
 
 def listing(things: Iterable[Any], most: int = 10) -> str:

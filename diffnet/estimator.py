@@ -251,7 +251,8 @@ class DifferentialNetwork(BaseEstimator):
             self._edges[["pvalue", "qvalue"]] = tests.test(self._edges)[["pvalue", "qvalue"]]
         self.empty_reason_ = choice.why_empty if self._edges.empty else None
         if self.empty_reason_:
-            _checks.warn(f"The network is empty: {self.empty_reason_}.", _checks.DataWarning, routine=True)
+            message = f"The network is empty: {self.empty_reason_}."
+            _checks.warn(message, _checks.DataWarning, routine=True, code="empty network")
         return self
 
     def edges(self) -> pd.DataFrame:

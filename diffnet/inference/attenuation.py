@@ -61,6 +61,7 @@ def warn_of_attenuation(tables: list[np.ndarray], samples: Samples) -> None:
             "correlated pair can appear as an edge. To test only for larger changes, pass "
             + Message(Argument("min_change", code="min_change= to diffnet.compare"), "."),
             DataWarning,
+            code="attenuation",
         )
 
 

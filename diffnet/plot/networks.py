@@ -54,7 +54,8 @@ def network(edges: pd.DataFrame, *, n_labels: int | None = None, ax: Axes | None
     pairs = list(zip(edges["source"], edges["target"], strict=True))
     place = positions(nx.Graph(pairs), aspect=ax.bbox.width / ax.bbox.height)
     segments = np.array([[place[source], place[target]] for source, target in pairs])
-    sizes, (higher, keys) = np.abs(edges[_effect_column(edges)].to_numpy(float)), _directions(edges)
+    changes, keys = link_changes(edges), _meanings(edges)
+    sizes, higher = np.abs(changes), changes > 0
     # Marks shrink as the network grows, so that the amount of ink stays about the same.
     scale = float(np.clip(np.sqrt(60 / max(len(degree), len(edges) / 2)), 0.45, 1))
     widths = scale * (0.8 + 1.6 * sizes / (sizes.max() or 1))
@@ -96,19 +97,30 @@ def network(edges: pd.DataFrame, *, n_labels: int | None = None, ax: Axes | None
     return ax
 
 
-def _directions(edges: pd.DataFrame) -> tuple[np.ndarray, tuple[str, str]]:
-    """Return which edges' links are higher in group 2, and the legend's words for those and for the rest."""
+def link_changes(edges: pd.DataFrame) -> np.ndarray:
+    """Return each edge's size, positive if its link is higher than in group 1 and negative if it is lower."""
+    effects = edges[_effect_column(edges)].to_numpy(float)
     if _effect_column(edges) == "delta":
-        return edges["delta"].to_numpy(float) < 0, (f"{HIGHER} (Δ < 0)", f"{LOWER} (Δ > 0)")
-    links = edges.filter(regex=r"^(partial_)?correlation_\d+$").to_numpy(float)
+        return -effects
+    links = _links(edges)
     if links.shape[1] < 2:
-        return edges["change"].to_numpy(float) > 0, (HIGHER, LOWER)
+        return effects
     # The groups' own values decide, since under measure="precision" a change has the sign of Δ.
     changes = links[:, 1:] - links[:, :1]
-    higher = changes.max(axis=1) > -changes.min(axis=1)
-    if links.shape[1] == 2:
-        return higher, (HIGHER, LOWER)
-    return higher, ("Higher in the group furthest from group 1", "Lower in that group")
+    return np.copysign(effects, changes.max(axis=1) + changes.min(axis=1))
+
+
+def _links(edges: pd.DataFrame) -> np.ndarray:
+    return edges.filter(regex=r"^(partial_)?correlation_\d+$").to_numpy(float)
+
+
+def _meanings(edges: pd.DataFrame) -> tuple[str, str]:
+    """Return the legend's words for the links that are higher, and for the rest."""
+    if _effect_column(edges) == "delta":
+        return f"{HIGHER} (Δ < 0)", f"{LOWER} (Δ > 0)"
+    if _links(edges).shape[1] > 2:
+        return "Higher in the group furthest from group 1", "Lower in that group"
+    return HIGHER, LOWER
 
 
 def heatmap(

@@ -59,6 +59,7 @@ def legible(names: Iterable[object]) -> tuple[list[str], dict[str, Any]]:
             "CJK (the package fonts-noto-cjk on Debian and Ubuntu).",
             DataWarning,
             routine=True,
+            code="missing font",
         )
     codes = {ord(character): ascii(character)[1:-1] for character in missing | controls}
     return [text.translate(codes) for text in texts], dict(

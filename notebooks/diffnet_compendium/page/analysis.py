@@ -2,8 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from sklearn.base import clone
 import diffnet
 from diffnet import DifferentialNetwork
 from diffnet._advice import advise, message_of
-from diffnet._checks import TooFewSamplesError, check_count
+from diffnet._checks import TooFewSamplesError, check_count, silenced
 from diffnet.inference.levels import Overall
 from diffnet.inference.preparation import skewed_columns
 from diffnet.samples.serial import filtered_rows
@@ -95,15 +94,9 @@ class Analysis:
         pairs = set(map(frozenset, tested.tolist()))
         return np.array([frozenset(pair) in pairs for pair in own.tolist()], bool)
 
-    def rise(self, edges: pd.DataFrame) -> pd.Series:
-        """Give each edge's size the sign of a partial correlation, which is opposite to a precision's."""
-        if "delta" in edges:
-            return -edges["delta"]
-        return -edges["change"] if self.tests.measure == "precision" else edges["change"]
-
     @property
     def meanings(self) -> tuple[str, str]:
-        """What a positive and a negative `rise` say."""
+        """What an orange and a blue edge say."""
         first, second, *others = self.groups
         where = f"than in “{first}”" if others else f"in “{second}”"
         return f"Link higher {where}", f"Link lower {where}"
@@ -155,14 +148,9 @@ def analyse(
     return found
 
 
-@contextmanager
-def _without_repeats(min_change: float | None) -> Iterator[None]:
+def _without_repeats(min_change: float | None) -> AbstractContextManager[None]:
     """Silence what the page says elsewhere, and advice that the user has already taken."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The network is empty")
-        if min_change:
-            warnings.filterwarnings("ignore", "The links in .* are weaker")
-        yield
+    return silenced("empty network", "attenuation") if min_change else silenced("empty network")
 
 
 def _is_skewed(data: Data) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 import networkx as nx
 
 from diffnet.plot.layout import positions
+from diffnet.plot.networks import link_changes
 from diffnet.plot.style import shortened
 from diffnet_compendium.page import wording
 from diffnet_compendium.page.analysis import Analysis
@@ -29,7 +30,7 @@ def frame(found: Analysis) -> str:
     names = sorted(graph, key=lambda name: -graph.degree[name])
     number = {name: k for k, name in enumerate(names)}
     short = shortened(names)
-    rows = shown.assign(rise=found.rise(shown)).to_dict("records")
+    rows = shown.assign(rise=link_changes(shown)).to_dict("records")
     inside = TEMPLATES.get_template("explorer.html").render(
         nodes=[
             {"name": name, "label": short[name], "x": place[name][0].round(3), "y": -place[name][1].round(3)}

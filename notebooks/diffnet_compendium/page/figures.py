@@ -38,9 +38,7 @@ def network(found: Analysis, edges: pd.DataFrame) -> Drawn:
     top = top.assign(source=top["source"].map(short), target=top["target"].map(short))
     height = 4.9 if len(top) > 8 else 3.4
     figure, (left, right) = plt.subplots(1, 2, figsize=(9.4, height), width_ratios=(2.3, 1))
-    diffnet.plot.network(
-        top[["source", "target"]].assign(change=found.rise(top)), n_labels=2 * len(top), ax=left
-    )
+    diffnet.plot.network(top, n_labels=2 * len(top), ax=left)
     _legend(left, _key(left), list(found.meanings), loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
     which = f"The {len(top)} strongest of {len(edges):,} links" if len(top) < len(edges) else "The links"
     left.set_title(f"{which} that differ between the groups", loc="left", weight="bold")

@@ -12,7 +12,6 @@ import pandas as pd
 from diffnet_compendium.page.flags import worded
 from diffnet_compendium.page.reading import Data
 
-NO_FONT = "No installed font"  # every panel of every figure would say it again, of other characters
 ONE_VALUE = 0.9  # of the samples
 HEAVY_TAILS = 10  # of excess kurtosis
 
@@ -24,14 +23,15 @@ class Routine(str):
 def record_warnings() -> list[str]:
     """Return a list that gains each distinct warning from now on. They are still printed, once."""
     seen: list[str] = []
+    kinds: set[str] = set()
 
     def record(warning: Warning, *_: Any, **__: Any) -> None:
-        for_programmers = isinstance(warning, DeprecationWarning | FutureWarning)
-        if not for_programmers and (text := worded(warning)) not in seen:
+        text, code = worded(warning), getattr(warning, "code", None)
+        kind = code if code == "missing font" else text  # each panel would name other characters
+        if kind not in kinds and not isinstance(warning, DeprecationWarning | FutureWarning):
+            kinds.add(kind)
             seen.append(Routine(text) if getattr(warning, "routine", False) else text)
             print(f"Warning: {text}", file=sys.stderr, flush=True)
-            if text.startswith(NO_FONT):
-                warnings.filterwarnings("ignore", NO_FONT)
 
     warnings.simplefilter("always", UserWarning)  # or a second run in one kernel would miss them
     warnings.showwarning = record  # type: ignore[assignment]

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from diffnet import DifferentialNetwork
+from diffnet.plot.networks import link_changes
 from diffnet.plot.style import LONGEST_LABEL, shortened
 
 
@@ -37,7 +38,7 @@ def test_colours_and_words_agree_with_the_data_whatever_the_sign_of_the_measure(
     data = reading.Data(X, pd.Series(["loose"] * 200 + ["tied"] * 200))
     found = analysis.analyse(data, DifferentialNetwork(reference=reference), fdr=0.01, measure=measure)
     for result in found.tests, found.model:
-        assert np.sign(found.rise(result.edges())[0]) == sign
+        assert np.sign(link_changes(result.edges())[0]) == sign
     assert found.meanings[sign < 0] == ("Link higher in “tied”" if sign > 0 else "Link lower in “loose”")
     tied = wording.decimal(found.tests.edges().filter(like="correlation").max(axis=None))
     assert "“u” and “v”" in findings.lead(found) and f"{tied} in “tied”" in findings.lead(found)
