@@ -16,7 +16,7 @@ from .imputation import impute_censored, impute_neighbours, warn_if_censored
 from .labels import label_tables
 from .layouts import labelled_by_sheet, labelled_whole, labelled_within
 from .matching import match_files
-from .messages import listing, note
+from .messages import NamesError, listing, note
 from .options import CHOICES, Options, as_codes, as_names
 from .orientation import samples_are_in, with_first_row
 from .shapes import gathered, widened
@@ -127,11 +127,11 @@ def read_groups(  # type: ignore[misc]
     many = isinstance(groups, str) and groups.strip().lower() == "all"
     labels = [] if many else as_names(groups)
     if groups is not None and not many and len(set(labels)) < max(len(labels), 2):
-        raise ValueError(f"groups must be two or more different labels, or 'all', not {groups!r}.")
+        raise NamesError(f"groups must be two or more different labels, or 'all', not {groups!r}.", labels)
     if sep is not None and len(sep := sep.replace("\\t", "\t")) != 1:
         raise ValueError(f"sep must be one character, not {sep!r}.")
     if (long := as_names(long)) and not len(long) == len(set(long)) == 3:
-        raise ValueError(f"long must name the columns of sample, feature and value, not {long!r}.")
+        raise NamesError(f"long must name the columns of sample, feature and value, not {long!r}.", long)
     check_count("header", 1 if header is None else header, 1)
 
     group, sheet = (None if name is None else str(name).strip() for name in (group, sheet))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._advice import advise
 from .cells import EXCEL_ERRORS, is_code
-from .messages import doubt, listing, refusal
+from .messages import NamesError, doubt, listing, refusal
 from .options import Options
 from .table import Table, repeated
 
@@ -44,7 +44,8 @@ def choose_labels(labels: pd.Series, where: str, options: Options) -> pd.Series:
 
     found = f"{where} has the groups {listing(groups := tuple(y.unique()), 20)}"
     if absent := [label for label in wanted if label not in groups]:
-        raise refusal(f"{found}, and no {listing(absent)}", "Pass two or more of them as {groups}.")
+        remedy = advise("Pass two or more of them as {groups}.")
+        raise NamesError(f"{found}, and no {listing(absent)}. " + remedy, absent)
     if len(groups) < 2:
         raise refusal(found, "Two are needed.")
     if len(groups) > 2 and not wanted and not options.many:
@@ -61,7 +62,8 @@ def label_tables(names: list[str], what: str, options: Options) -> dict[str, int
     own = _assigned(names, labels, _WITHIN) if options.labels else dict(enumerate(names))
     if unasked or len(labels) != (len(own) if what == "sheets" and len(names) > len(labels) else len(names)):
         remedy = "Pass {groups}, or list one label for each. If they are assays, pass {samples}."
-        raise refusal(f"There are {len(names)} {what}, {listing(names)}", remedy, groups="all")
+        fault = f"There are {len(names)} {what}, {listing(names)}. "
+        raise NamesError(fault + advise(remedy, groups="all"), options.labels)
     if twice := repeated(labels):
         raise refusal(f"Two files are named {twice[0]!r}", "Label them with {groups}.", groups=("a", "b"))
     if len(own) == len(labels):

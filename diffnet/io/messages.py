@@ -1,11 +1,20 @@
 """The reader's errors and warnings. A field in a remedy names an argument, as in `advise`."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from .._advice import advise
 from .._checks import DataWarning, listing, warn
 
-__all__ = ["doubt", "listing", "note", "refusal"]
+__all__ = ["NamesError", "doubt", "listing", "note", "refusal"]
+
+
+class NamesError(ValueError):
+    """The `names` that the user gave, of columns or of groups, are not in the files or are too few or many."""
+
+    def __init__(self, message: str, names: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.names = set(names)
 
 
 def refusal(fault: str, remedy: str, **values: Any) -> ValueError:

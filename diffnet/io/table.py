@@ -12,9 +12,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._advice import advise
 from .cells import COMMA, GAP, MAYBE_COMMA, MAYBE_POINT, POINT, STRING, TEXT, WHOLE, Cells, is_code
 from .conventions import NO_LABEL
-from .messages import listing, note, refusal
+from .messages import NamesError, listing, note, refusal
 from .options import Options
 
 NOT_HEADER = "If the header was misread, pass {header} (its line) or {sep}. Sample sheets ignore both."
@@ -118,7 +119,8 @@ class Table:
         found = positions(name, self.names)
         what = "row" if self.turned else "column"
         if not found:
-            raise refusal(f"{self.path} has no {what} {name!r}, only {listing(self.names)}", remedy)
+            fault = f"{self.path} has no {what} {name!r}, only {listing(self.names)}. "
+            raise NamesError(fault + advise(remedy), [name])
         if len(found) > 1 and len({tuple(self.column(j)) for j in found}) > 1:
             raise refusal(f"{self.path} has more than one {what} named {name!r}", "Keep only one.")
         return found[0]

@@ -16,6 +16,7 @@ import pandas as pd
 import diffnet
 from diffnet._advice import advise
 from diffnet._checks import listing
+from diffnet.io.messages import NamesError
 from diffnet_compendium.common import parameters
 from diffnet_compendium.page.flags import worded
 
@@ -121,8 +122,8 @@ def _read(
             return *diffnet.read_groups(
                 *files, groups=chosen, annotations=aside, long=long, **options
             ), adjust
-        except ValueError as error:
-            if not any(repr(name) in str(error) for name in (*groups, *aside, *long)):
+        except NamesError as error:
+            if error.names.isdisjoint([*groups, *aside, *long]):
                 raise  # no other reading would mend it
             refusals.append(error)
     raise refusals[0]

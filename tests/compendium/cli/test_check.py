@@ -99,3 +99,15 @@ def test_censored_has_its_own_sentence():
     with pytest.warns(UserWarning, match="under a detection limit"):
         data = reading.load("code_in_one_column.csv", None, censored="true", **options)
     assert "9 in mood" in data.steps[0] and "detection limit" in data.steps[1]
+
+
+def test_only_an_error_about_a_name_has_a_list_read_in_another_way(tmp_path):
+    table = pd.read_csv("clean.csv").assign(**{"age, years": range(40, 52)})
+    table.to_csv(path := tmp_path / "table.csv", index=False)
+    options = {"group": "status", "donors": None, "covariates": "age, years"}
+    assert list(reading.load(path, None, **options).covariates) == ["age, years"]
+
+    # This error quotes the covariate, but is about the file.
+    table.assign(**{"age,": 1}).rename(columns={"age,": "age, years"}).to_csv(path, index=False)
+    with pytest.raises(ValueError, match="more than one column named 'age, years'"):
+        reading.load(path, None, **options)
