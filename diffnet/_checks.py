@@ -72,6 +72,11 @@ def listing(things: Iterable[Any], most: int = 10) -> str:
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def counted(n: int, thing: str) -> str:
+    """Write "1 value" or "2,000 values"."""
+    return f"{n:,} {thing}{'s' * (n != 1)}"
+
+
 def default_names(count: int) -> list[str]:
     """Return the names of features that came without any."""
     return [f"x{k}" for k in range(count)]

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from diffnet._checks import counted
+
 
 def count(n: int, thing: str) -> str:
     """Write "no edges", "1 edge" or "2,000 edges"."""
-    return f"{f'{n:,}' if n else 'no'} {thing}{'s' * (n != 1)}"
+    return counted(n, thing) if n else f"no {thing}s"
 
 
 def series(items: list[Any]) -> str:
