@@ -23,6 +23,7 @@ from .problem.penalty import Penalty
 from .problem.problem import Problem
 from .problem.solver import Settings
 from .samples.containers import unwrap
+from .samples.intake import checked_samples
 from .samples.labels import label_codes
 from .samples.resampling import Donors
 from .samples.transforms import centred
@@ -112,24 +113,24 @@ class SparseQDA(ClassifierMixin, BaseEstimator):
         _checks.check_count("max_edges", self.max_edges, 0)
         X, y, donors, _ = unwrap(X, y, donors, None)
         values, target = validate_data(self, X, y, dtype=np.float64)
-        codes, labels = label_codes("y", X, n := len(values), y)
+        labels = label_codes("y", X, len(values), y)[1]
         check_classification_targets(target)
         if len(labels) != 2:
             raise ValueError(
                 f"Only binary classification is supported, but y has {len(labels)} class(es): "
                 f"{_checks.listing(labels)}. Give two; for more, wrap the model in OneVsRestClassifier."
             )
-        second = codes == 1
+        samples = checked_samples(X, target, None, donors, None, two_groups=True)
+        second = samples.second
         prior_shift = _prior_shift(self.priors, second)
-        donors = np.arange(n) if donors is None else label_codes("donors", X, n, donors)[0]
         rng = _checks.random_generator(self.random_state)
-        held_out = _folds(donors, second, rng)
+        held_out = _folds(samples.donors, second, rng)
 
         centre, scale = _centre_and_scale(values, second)
         z = (values - centre) / scale
         with serial_blas():
             tracers = [_tracer(z[rows], second[rows], self.max_edges) for rows in (slice(None), *~held_out)]
-            _checks.warn_of_constants(tracers[0].problem.loss.left_out, _checks.column_names("X", X))
+            _checks.warn_of_constants(tracers[0].problem.loss.left_out, samples.names)
             penalty, linear = _choose_linear(z, second, held_out, free=0)
             delta, quadratic = _choose_quadratic(tracers, z, second, held_out, linear)
             if delta.nnz:

@@ -103,7 +103,9 @@ def test_donors_keep_replicates_from_passing_for_signal():
     donors = np.arange(40).repeat(5)
     values = rng.standard_normal((40, 30))[donors] + 0.2 * rng.standard_normal((200, 30))
     new = rng.standard_normal((500, 30))
-    fooled, careful = (SparseQDA().fit(values, donors % 2, donors=given) for given in (None, donors))
+    with pytest.warns(diffnet.DataWarning, match="Are they replicates"):
+        fooled = SparseQDA().fit(values, donors % 2)
+    careful = SparseQDA().fit(values, donors % 2, donors=donors)
     assert np.abs(careful.decision_function(new)).mean() < 1 < np.abs(fooled.decision_function(new)).mean()
 
 

@@ -51,7 +51,7 @@ def warn_of_attenuation(tables: list[np.ndarray], samples: Samples) -> None:
     shifts = np.zeros(samples.donors.max() + 1)
     for group, sign in (weak, -1), (strong, 1):
         influence = _influence(tables[group] / lengths[group], correlations[group], links)
-        np.add.at(shifts, samples.donors[samples.codes == group], sign * influence)
+        np.add.at(shifts, samples.donors[samples.members[group]], sign * influence)
     if gap > CLEAR * np.linalg.norm(shifts):
         largest = (1 - ratio) * np.abs(correlations[strong][links != 0]).max()
         warn(

@@ -1,7 +1,8 @@
 """Several samples from one donor in one group: the part that they share is a single observation."""
 
 import numpy as np
-from scipy import sparse
+
+from ..samples.donors import donor_means
 
 # If donors explain more of the variance, what is left within them is taken to be noise.
 REPLICATES_SHARE = 2 / 3
@@ -43,9 +44,3 @@ def shrunk(table: np.ndarray, donors: np.ndarray, share: np.ndarray | float) -> 
     means, place, sizes = donor_means(table, donors)
     between = means / np.sqrt(1 + (sizes[:, None] - 1) * share)
     return (table - means[place]) / np.sqrt(1 - share) + between[place]
-
-
-def donor_means(table: np.ndarray, donors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each donor's means, each sample's donor among them, and their numbers of samples."""
-    _, place, sizes = np.unique(donors, return_inverse=True, return_counts=True)
-    return sparse.csr_array((1 / sizes[place], (place, np.arange(len(place))))) @ table, place, sizes

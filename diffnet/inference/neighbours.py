@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import bands, in_parallel, inner_kernel, kernel
+from ..samples.largest import largest
 
 LEAST_SPREAD = 0.1  # a feature that others explain exactly would otherwise lose its penalty
 BAND = 192  # features in one task: their products with all the others stay in the processor's cache
@@ -64,7 +65,8 @@ def regress_on_others(
                 products = (
                     rounded[band.start + pending] - fits.as_rows(p)[pending].astype(np.float32) @ rounded
                 )
-            pending = pending[_improve(fits, pending, band.start, products, factor, penalty)]
+            candidates = _candidates(fits, pending, band.start, products, penalty)
+            pending = pending[_improve(fits, pending, band.start, candidates, factor, penalty)]
             if not pending.size:
                 break
         advance(count)
@@ -75,23 +77,30 @@ def regress_on_others(
     return sparse.vstack(slopes, format="csr"), np.concatenate(failed)
 
 
+def _candidates(
+    fits: Fits, pending: np.ndarray, first: int, products: np.ndarray, penalty: float
+) -> np.ndarray:
+    """Return, for each pending fit, the features outside it whose products with its residual are largest."""
+    lines, places = np.nonzero(np.arange(fits.sizes.max()) < fits.sizes[pending, None])
+    products[lines, fits.neighbours[pending[lines], places]] = 0
+    products[np.arange(len(pending)), first + pending] = 0
+    limits = penalty * np.maximum(np.linalg.norm(fits.residuals[pending], axis=1), LEAST_SPREAD)
+    return largest(products, CANDIDATES, (CANDIDATE_SHARE * limits).astype(np.float32), True)
+
+
 @kernel
 def _improve(
-    fits: Fits, pending: np.ndarray, first: int, products: np.ndarray, factor: np.ndarray, penalty: float
+    fits: Fits, pending: np.ndarray, first: int, candidates: np.ndarray, factor: np.ndarray, penalty: float
 ) -> np.ndarray:
-    """Solve each pending fit on its neighbours and its best candidates. Mark the fits that moved."""
+    """Solve each pending fit on its neighbours and its candidates. Mark the fits that moved."""
     moved = np.zeros(len(pending), np.bool_)
-    for a in range(len(pending)):
-        row, line = pending[a], products[a]
-        neighbours, slopes, residual = fits.neighbours[row], fits.slopes[row], fits.residuals[row]
-        size = fits.sizes[row]
-        line[first + row] = 0
-        for k in range(size):
-            line[neighbours[k]] = 0
-        limit = penalty * max(np.sqrt(_dot(residual, residual)), LEAST_SPREAD)
-        candidates, fit = _largest(line, CANDIDATE_SHARE * limit), (neighbours, slopes, size)
-        if len(candidates):
-            fits.sizes[row], moved[a] = _solve(factor, first + row, penalty, candidates, fit, residual)
+    for a, row in enumerate(pending):
+        count = 0
+        while count < CANDIDATES and candidates[a, count] >= 0:
+            count += 1
+        if count:
+            fit, own = (fits.neighbours[row], fits.slopes[row], fits.sizes[row]), candidates[a, :count]
+            fits.sizes[row], moved[a] = _solve(factor, first + row, penalty, own, fit, fits.residuals[row])
     return moved
 
 
@@ -101,30 +110,6 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
     for k in range(len(a)):
         total += a[k] * b[k]
     return total
-
-
-@inner_kernel
-def _largest(line: np.ndarray, floor: float) -> np.ndarray:
-    """Return the places of the `CANDIDATES` largest sizes above `floor`."""
-    places, sizes, count = np.empty(CANDIDATES, np.int64), np.empty(CANDIDATES, np.float32), 0
-    bar = np.float32(floor)
-    for start in range(0, len(line), 64):
-        block, hits = line[start : start + 64], 0
-        for k in range(len(block)):  # a count vectorises, and usually spares the loop below
-            hits += abs(block[k]) > bar
-        if not hits:
-            continue
-        for k in range(len(block)):
-            if abs(block[k]) > bar:
-                count = min(count + 1, CANDIDATES)
-                slot = count - 1
-                while slot and sizes[slot - 1] < abs(block[k]):
-                    places[slot], sizes[slot] = places[slot - 1], sizes[slot - 1]
-                    slot -= 1
-                places[slot], sizes[slot] = start + k, abs(block[k])
-                if count == CANDIDATES:
-                    bar = sizes[-1]
-    return places[:count]
 
 
 @inner_kernel

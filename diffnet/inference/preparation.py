@@ -39,7 +39,7 @@ class Prepared:
 def prepare(samples: Samples, measure: str, ranks: bool, min_change: float, progress: bool | str) -> Prepared:
     """Fit each group's regressions; with `ranks`, on its normal scores."""
     require_memory(TABLES_AT_PEAK * samples.values.nbytes, "Testing every pair", "Use fewer features.")
-    donors = [samples.donors[samples.codes == g] for g in range(len(samples.labels))]
+    donors = [samples.donors[rows] for rows in samples.members]
     tables, freedom = _adjusted(samples, ranks)
     counts = [len(np.unique(own)) for own in donors]
     _check_sizes(samples.labels, freedom, counts, samples.covariates is not None)
@@ -72,12 +72,11 @@ def prepare(samples: Samples, measure: str, ranks: bool, min_change: float, prog
             "others. Use fewer features.",
             ConvergenceWarning,
         )
-    repeated = len(np.unique(samples.donors)) < len(samples.donors)
     test = PairTest(
         groups,
         precision=measure == "precision",
         freedom=freedom,
-        donors=donors if repeated else None,
+        donors=donors if samples.repeated else None,
         clustering=np.ones(len(groups)),
         plain=measure == "correlation",
         min_change=min_change,
@@ -99,8 +98,7 @@ def _adjusted(samples: Samples, ranks: bool) -> tuple[list[np.ndarray], np.ndarr
         values = normal_scores(samples.values[rows]) if ranks else centred(samples.values[rows])
         return (values, 0) if samples.covariates is None else explained_away(values, samples.covariates[rows])
 
-    members = [samples.codes == g for g in range(len(samples.labels))]
-    parts = in_parallel(adjust, members, samples.values.size > THREADED_VALUES)
+    parts = in_parallel(adjust, samples.members, samples.values.size > THREADED_VALUES)
     return [table for table, _ in parts], np.array([len(table) - 1 - used for table, used in parts])
 
 

@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._advice import advise
 from .._checks import DataWarning, TooFewSamplesError, warn
 from .._runtime import bands
 from ..core.covariance import safe_scale
 from .covariates import ROUNDING, explained_away
+from .donors import within_series
 from .excerpts import spread_out
+from .labels import members_of
 from .transforms import standardised
 
 LONGEST_MEMORY = 8  # lags; a series that asks for more is better served by skipping rows
@@ -39,14 +40,6 @@ def series_of(groups: np.ndarray, donors: np.ndarray | None) -> np.ndarray:
     return np.unique(donors * (groups.max() + 1) + groups, return_inverse=True)[1]
 
 
-def within_series(values: np.ndarray, series: np.ndarray) -> np.ndarray:
-    """Subtract each series' mean; what is constant in a series becomes exactly zero there."""
-    _, first, place, sizes = np.unique(series, return_index=True, return_inverse=True, return_counts=True)
-    shifted = values - values[first[place]]
-    averaging = sparse.csr_array((1 / sizes[place], (place, np.arange(len(place)))))
-    return shifted - (averaging @ shifted)[place]
-
-
 def innovations(
     values: np.ndarray, groups: np.ndarray, series: np.ndarray, covariates: np.ndarray | None
 ) -> Filtered:
@@ -67,7 +60,7 @@ def innovations(
         covariates = within_series(covariates, series)
         covariates = covariates[:, covariates.any(axis=0)] if covariates.any() else None
     if covariates is not None:
-        for rows in (groups == group for group in range(groups.max() + 1)):
+        for rows in members_of(groups):
             residuals[rows] = explained_away(residuals[rows], covariates[rows])[0]
 
     n_probes = np.clip(BATCH // (LONGEST_MEMORY * len(values)), *PROBES)
@@ -90,7 +83,7 @@ def _plan(probes: np.ndarray, groups: np.ndarray, series: np.ndarray) -> np.ndar
     A smoothed series has fewer independent values than rows, and no filter can give it more.
     """
     lengths = np.bincount(series)
-    typical = min(int(np.median(lengths[series[groups == group]])) for group in range(groups.max() + 1))
+    typical = min(int(np.median(lengths[series[rows]])) for rows in members_of(groups))
     places = np.empty(len(series), int)
     places[np.argsort(series, kind="stable")] = np.concatenate([np.arange(length) for length in lengths])
     tried = []
@@ -122,7 +115,7 @@ def _plan(probes: np.ndarray, groups: np.ndarray, series: np.ndarray) -> np.ndar
 
 def _filtered(values: np.ndarray, history: np.ndarray, groups: np.ndarray, series: np.ndarray) -> np.ndarray:
     filtered = np.empty((history.shape[1], values.shape[1]))
-    for own in (groups[history[0]] == group for group in range(groups.max() + 1)):
+    for own in members_of(groups[history[0]]):
         for band in bands(values.shape[1], max(BATCH // history.size, 1)):
             filtered[own, band] = _unpredicted(_lagged(values[:, band], history[:, own], series))
     return filtered
@@ -134,8 +127,7 @@ def _inflation(filtered: np.ndarray, groups: np.ndarray, series: np.ndarray) -> 
     That is the factor by which they inflate the variance of a correlation (Bartlett, 1935).
     """
     inflations = np.ones(groups.max() + 1)
-    for group in range(len(inflations)):
-        rows = np.flatnonzero(groups == group)
+    for group, rows in enumerate(members_of(groups)):
         rows = rows[np.argsort(series[rows], kind="stable")]
         scores, own = standardised(filtered[rows]), series[rows]
         centring = 1 / (np.bincount(own)[own] - 1)  # what removing a series' mean takes from every ρ
@@ -183,8 +175,7 @@ def _best_order(probes: np.ndarray, groups: np.ndarray, series: np.ndarray, most
     if most <= 1:
         return 1
     history, criterion = _history(series, most), np.zeros(most)
-    for group in range(groups.max() + 1):
-        own = history[:, groups[history[0]] == group]
+    for own in (history[:, rows] for rows in members_of(groups[history[0]])):
         # With the present last, the squares of a Cholesky factor's last row are what each lag explains.
         products = _products(np.roll(_lagged(probes, own, series), -1, axis=0))
         left = np.cumsum(np.linalg.cholesky(products)[:, -1, :0:-1] ** 2, axis=1)[:, ::-1]

@@ -6,6 +6,7 @@ from itertools import accumulate
 import numpy as np
 
 from .._runtime import kernel
+from .labels import members_of
 
 CLIP = 3.0  # standard deviations; further out, one value would decide how alike two rows are
 ENOUGH_ROWS = 300  # of a run, for its mean and spread
@@ -29,8 +30,7 @@ def joined(members: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 def some_of_each(groups: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """Return up to `most` rows of each group, `joined`, so that a small group is not lost beside a large."""
-    members = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
-    return joined([rows[spread_out(len(rows), most)] for rows in members])
+    return joined([rows[spread_out(len(rows), most)] for rows in members_of(groups)])
 
 
 def standardised_excerpt(

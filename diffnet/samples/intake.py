@@ -15,7 +15,7 @@ from .checks.numbered_levels import warn_of_numbered_levels
 from .checks.shares import warn_of_shares
 from .containers import unwrap
 from .covariates import design_matrix
-from .labels import check_rows, group_codes, label_codes
+from .labels import check_rows, group_codes, label_codes, members_of
 from .transforms import normal_scores
 
 LEAST_DONORS = 6  # in each group, for donors to be the units of a test
@@ -36,6 +36,21 @@ class Samples:
     def feature_names(self) -> list[str]:
         """The columns' own names, or x0, x1, ... if they have none."""
         return self.names or default_names(self.values.shape[1])
+
+    @property
+    def members(self) -> list[np.ndarray]:
+        """The rows of each group."""
+        return members_of(self.codes)
+
+    @property
+    def second(self) -> np.ndarray:
+        """Marks the rows of group 2."""
+        return self.codes == 1
+
+    @property
+    def repeated(self) -> bool:
+        """Whether some donor gave several samples."""
+        return len(np.unique(self.donors)) < len(self.donors)
 
 
 @serial_blas()  # or its idle threads would spin on into the analysis, and compete with ours
@@ -81,15 +96,14 @@ def checked_samples(
 def _filtered(
     values: np.ndarray, codes: np.ndarray, donors: np.ndarray | None, design: np.ndarray | None, ranks: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, np.ndarray | None]:
-    members = [codes == group for group in range(codes.max() + 1)]
     if ranks:
         values = values.copy()
-        for own in members:
+        for own in members_of(codes):
             values[own] = normal_scores(values[own])
     values, rows, design = innovations(values, codes, series_of(codes, donors), design)
     if donors is None:
         return values, codes[rows], None, design
-    if (fewest := min(len(np.unique(donors[rows][own[rows]])) for own in members)) < LEAST_DONORS:
+    if (fewest := min(len(np.unique(donors[rows[own]])) for own in members_of(codes[rows]))) < LEAST_DONORS:
         warn(
             f"A group has only {fewest} donor(s), and estimating the variation between donors needs "
             f"{LEAST_DONORS}. The donors were used only to separate the time series, so the edges describe "

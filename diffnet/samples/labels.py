@@ -32,6 +32,11 @@ def label_codes(argument: str, table: Any, n: int, labels: Any) -> tuple[np.ndar
     return codes, [label.item() if isinstance(label, np.generic) else label for label in distinct]
 
 
+def members_of(codes: np.ndarray) -> list[np.ndarray]:
+    """Return the rows of each group, given each row's group as a number from 0."""
+    return [np.flatnonzero(codes == group) for group in range(codes.max() + 1)]
+
+
 def group_codes(
     table: Any, n: int, y: Any, reference: Any, two_groups: bool
 ) -> tuple[tuple[Any, ...], np.ndarray]:

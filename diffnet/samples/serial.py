@@ -18,6 +18,5 @@ def filtered_rows(
     """
     samples = checked_samples(X, y, None, donors, covariates, two_groups=False, serial=True, ranks=ranks)
     groups = pd.Series(pd.Index(samples.labels, tupleize_cols=False)[samples.codes])
-    repeated = len(np.unique(samples.donors)) < len(samples.donors)
     table = pd.DataFrame(samples.values, columns=samples.feature_names)
-    return table, groups, samples.donors if repeated else None, samples.covariates
+    return table, groups, samples.donors if samples.repeated else None, samples.covariates

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..._runtime import bands, in_parallel, kernel
+from ..._runtime import bands, in_parallel
+from ...samples.largest import nearest
 
 LEAST_MEMBERS = 5
 NEIGHBOURS = 10  # among which a feature looks for a denser one
@@ -28,13 +29,14 @@ def find_modules(rows: np.ndarray, advance: Callable[[int], object]) -> list[np.
     features = np.divide(rows.T, n**0.5, order="C")
 
     def closest(band: slice) -> tuple[np.ndarray, np.ndarray]:
-        found = _largest(features[band] @ features.T, band.start, min(NEIGHBOURS, p - 1))
+        correlations = features[band] @ features.T
+        np.fill_diagonal(correlations[:, band], -np.inf)
         advance(band.stop - band.start)
-        return found
+        return nearest(correlations, min(NEIGHBOURS, p - 1))
 
     parts = in_parallel(closest, bands(p, min(BAND, -(-p // 4))))
     neighbours, correlations = map(np.vstack, zip(*parts, strict=True))
-    density = correlations[:, : LEAST_MEMBERS - 1].mean(axis=1)
+    density = correlations[:, : LEAST_MEMBERS - 1].mean(axis=1, dtype=float)
     order = np.argsort(-density, kind="stable")
     rank = np.argsort(order)
     may_join = (rank[neighbours] < rank[:, None]) & (correlations >= CLOSE * density[neighbours])
@@ -68,20 +70,3 @@ def _trimmed(features: np.ndarray, tree: np.ndarray) -> np.ndarray:
         likeness = features[tree] @ features[members].mean(axis=0)
         members = tree[np.argsort(-likeness, kind="stable")[: np.sum(likeness >= CLOSE * likeness.max())]]
     return members
-
-
-@kernel
-def _largest(correlations: np.ndarray, start: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the places and values of each row's largest entries, in order, without the feature's own."""
-    places, values = np.zeros((len(correlations), count), np.int64), np.full((len(correlations), count), -2.0)
-    for a in range(len(correlations)):
-        line, bar = correlations[a], np.float32(-2)
-        for k in range(len(line)):
-            if line[k] > bar and k != start + a:
-                slot = count - 1
-                while slot and values[a, slot - 1] < line[k]:
-                    places[a, slot], values[a, slot] = places[a, slot - 1], values[a, slot - 1]
-                    slot -= 1
-                places[a, slot], values[a, slot] = k, line[k]
-                bar = np.float32(values[a, -1])
-    return places, values

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._checks import DataWarning, warn
+from ...samples.labels import members_of
 from .stack import Stack
 
 SHUFFLES = 199, 999  # the second where it is cheap
@@ -27,7 +28,7 @@ def with_chance_scales(stack: Stack, seed: int) -> np.ndarray:
     Scaling both groups to one variance removes a part of each pair's difference. The true labels' statistics
     never see that part, but a shuffle's would, so without it every shuffle would look too calm.
     """
-    members = [stack.codes == g for g in range(stack.codes.max() + 1)]
+    members = members_of(stack.codes)
     if sum(len(np.unique(stack.donors[own])) for own in members) == len(np.unique(stack.donors)):
         return stack.rows
     labels, rows = _shuffled(stack, np.random.default_rng([seed, 1]), 1)[1], stack.rows.copy()

@@ -8,9 +8,10 @@ from scipy import linalg
 
 from ..._checks import TooFewSamplesError
 from ...samples.covariates import explained_away
+from ...samples.donors import donor_means
 from ...samples.intake import Samples
 from ...samples.transforms import centred, normal_scores, standardised
-from ..clusters import REPLICATES_SHARE, donor_means, donors_share, shrunk
+from ..clusters import REPLICATES_SHARE, donors_share, shrunk
 
 ROUNDING = 1e-9  # of a singular value, or of a mean square, where 1 is typical
 LEAST_ROWS = 3  # with fewer, a correlation says next to nothing
@@ -31,8 +32,7 @@ class Stack:
     @classmethod
     def of(cls, samples: Samples, ranks: bool) -> "Stack":
         """Remove means, units, skew and covariates. With `ranks`, the covariates act on normal scores."""
-        members = [np.flatnonzero(samples.codes == g) for g in range(len(samples.labels))]
-        members = [rows[np.argsort(samples.donors[rows], kind="stable")] for rows in members]
+        members = [rows[np.argsort(samples.donors[rows], kind="stable")] for rows in samples.members]
         covariates = np.empty((len(samples.codes), 0)) if samples.covariates is None else samples.covariates
         tables = [_scores(samples.values[rows], covariates[rows], ranks) for rows in members]
         columns = np.flatnonzero(np.all([table.any(axis=0) for table in tables], axis=0))

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._advice import Message, advise
 from ..._checks import DataWarning, warn
-from ..autoregression import within_series
 from ..covariates import explained_away
+from ..donors import within_series
 from ..excerpts import joined, spread_out, standardised_excerpt
+from ..labels import members_of
 from .replicates import Likeness
 
 SERIES_ROWS, SERIES_COLUMNS = 300, 64  # of each group, enough to measure an autocorrelation
@@ -34,7 +35,7 @@ def warn_of_dependence(
 
     Every analysis pays for a first look. Only a suspicion pays for a second, which allows for the covariates.
     """
-    members = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+    members = members_of(groups)
     memory = 0.0 if filtered else _memory(values, members, donors, None)
     if memory and covariates is not None:
         memory = _memory(values, members, donors, covariates)

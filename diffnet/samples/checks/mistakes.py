@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._advice import Argument, Message
 from ..._checks import DataWarning, name_columns, warn
+from ..labels import members_of
 
 NINES = [10**digits - 1 for digits in range(1, 11)]
 USUAL_CODES = {*NINES, 99.9, 999.9, 9999.9, 99.99, 999.99}
@@ -28,9 +29,8 @@ ROUNDING = 1e-3  # how far a printed matrix may be from symmetric, on the scale 
 
 def warn_of_mistakes(values: np.ndarray, groups: np.ndarray, names: list[str] | None) -> bool:
     """Warn of missing-value codes, matrices given as samples and raw counts; return True for the last two."""
-    labels, sizes = np.unique(groups, return_counts=True)
-    squares = [values[groups == label] for label in labels[sizes == values.shape[1]]]
-    if warn_of_matrices(squares, len(labels)):
+    members = members_of(groups)
+    if warn_of_matrices([values[rows] for rows in members if len(rows) == values.shape[1]], len(members)):
         return True
     lowest, highest = values.min(axis=0), values.max(axis=0)
     if found := _missing_codes(values, lowest, -1) | _missing_codes(values, highest, 1):

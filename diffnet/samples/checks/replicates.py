@@ -10,8 +10,8 @@ from statistics import median
 import numpy as np
 from scipy import linalg
 
-from ..._runtime import kernel
 from ..excerpts import spread_out
+from ..largest import nearest
 
 FEWEST_ROWS, FEWEST_COLUMNS = 8, 8  # in a group; with fewer, some row is always near
 WHITENED = 100  # rows or columns, up to which whitening costs little
@@ -54,8 +54,10 @@ class Likeness:
         if len(left) < FEWEST_ROWS or left.shape[1] < FEWEST_COLUMNS:
             return 0.0
         probes, most = spread_out(len(left), n_probes), min(MOST_REPLICATES, len(left) // 3)
-        products = (left[probes] * scales[probes, None]) @ right.T
-        gaps = _mean_gaps(products, scales, min(2 * most + 3, len(left))).tolist()
+        cosines = (left[probes] * scales[probes, None]) @ right.T * scales
+        best = nearest(cosines, min(2 * most + 3, len(left)))[1][:, 1:]  # the probe itself is first
+        # k times the gap after the k-th neighbour, averaged over the probes
+        gaps = np.minimum(np.arange(1, best.shape[1]) * -np.diff(best), WIDEST).mean(axis=0).tolist()
         clearest = 0.0
         for k, gap in enumerate(gaps[:most]):
             if gap > WIDE * clearest:
@@ -68,21 +70,3 @@ class Likeness:
         cosines = np.einsum("ij,ij->i", self.left[1:], self.right[:-1]) * self.scales[1:] * self.scales[:-1]
         breaks = np.count_nonzero(cosines < np.quantile(cosines, 0.75) / 3)
         return bool(breaks > BREAKS * len(cosines) + n_groups)
-
-
-@kernel
-def _mean_gaps(products: np.ndarray, scales: np.ndarray, count: int) -> np.ndarray:
-    """Return k times the gap after the k-th neighbour, averaged over the probes; `count` rows are ranked."""
-    mean, best = np.zeros(count - 2), np.zeros(count, np.float32)
-    for probe in range(len(products)):
-        best.fill(-np.inf)
-        for i in range(len(scales)):
-            cosine, place = products[probe, i] * scales[i], count - 1
-            if cosine > best[place]:
-                while place and best[place - 1] < cosine:
-                    best[place] = best[place - 1]
-                    place -= 1
-                best[place] = cosine
-        for k in range(1, count - 1):  # the probe itself is first
-            mean[k - 1] += min(k * (best[k] - best[k + 1]), WIDEST) / len(products)
-    return mean

@@ -119,7 +119,7 @@ def test_counts_of_uneven_depth_are_noticed(mean, p, n):
 def test_matrices_are_noticed_and_square_samples_are_not(summary, p):
     rng = np.random.default_rng(p)
     matrices = [summary(rng.normal(size=(p, 30))) for _ in range(3)]
-    groups = np.repeat([4, 0, 2], p)
+    groups = np.repeat([2, 0, 1], p)
     assert "precomputed" in said(np.vstack(matrices), groups)
     assert not said(rng.normal(size=(3 * p, p)), groups) + said(rng.random((3 * p, p)), groups)
 
