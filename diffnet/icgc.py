@@ -13,6 +13,7 @@ from ._checks import DataWarning, listing, warn
 from .io.cells import MISSING
 from .io.files import FilePath, Row, open_bytes, read_lines, read_rows
 from .io.imputation import impute_neighbours
+from .io.sets import gmt_sets
 from .io.workbooks import WORKBOOK, read_worksheets
 
 __all__ = ["Expression", "read_exp_seq", "read_gmt"]
@@ -60,28 +61,15 @@ def read_gmt(path: FilePath) -> dict[str, list[str]]:
     Parameters
     ----------
     path : path
-        One set a line: its name, a description and its genes, separated by tabs. It may be gzipped.
+        One set a line: its name, a description and its genes, separated by tabs. It may be gzipped. A set
+        may be empty, and weights, as in ``TP53,1.0``, are left out.
 
     Returns
     -------
     dict
         The genes of each set, by its name.
     """
-    sets: dict[str, list[str]] = {}
-    for number, line in enumerate(read_lines(path), 1):
-        cells = [cell.strip().strip('"').strip() for cell in line.split("\t")]
-        if not any(cells) or cells[0].startswith("#"):
-            continue
-        name, genes = cells[0], list(dict.fromkeys(filter(None, cells[2:])))
-        if not name or not genes:
-            raise ValueError(
-                f"{path}, line {number}: give a name, a description and genes, separated by tabs."
-            )
-        if sets.setdefault(name, genes) != genes:
-            raise ValueError(f"{path}, line {number}: another set is already named {name!r}. Rename one.")
-    if not sets:
-        raise ValueError(f"{path} is empty. Give a GMT file with one gene set a line.")
-    return sets
+    return gmt_sets(path, read_lines(path))
 
 
 def read_exp_seq(path: FilePath, gmt: FilePath, pathways: str | Iterable[str] | None = None) -> Expression:

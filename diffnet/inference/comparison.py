@@ -14,6 +14,7 @@ from .._runtime.progress import progress_bar
 from ..samples.intake import Samples, checked_samples
 from .discovery import FIRST_DEPTH, Ranking, rank_pairs
 from .levels import Levels, Overall
+from .levels.members import unprefixed_names
 from .pairs import Family, Lists, checked_lists, checked_pairs
 from .power import detectable_change
 from .preparation import prepare
@@ -123,6 +124,7 @@ def compare(
     )
     result = Comparison(samples, fdr, measure, covariance, progress, between, min_change)
     result.serial = serial
+    result._unprefixed = unprefixed_names(X)
     # The user may change the table before asking for a test that needs the samples again.
     result._samples, result._seed = replace(samples, values=samples.values.copy("K")), seed
     return result
@@ -156,6 +158,7 @@ class Comparison:
     serial: bool = False
     _samples: Samples | None = None
     _seed: int | None = None
+    _unprefixed: dict[str, str] | None = None
 
     def __init__(
         self,
@@ -336,16 +339,19 @@ class Comparison:
 
         Parameters
         ----------
-        sets : dict of lists of names, or path, optional
-            The sets, or a GMT file of them. Members that X lacks are left out, with a warning. By default,
-            the sets are modules: clusters of positively correlated features, found without the labels.
+        sets : dict of lists of names, DataFrame, Series or path, optional
+            The sets; a table or a Series that pairs each feature with its set; or a file of such a table, or
+            a GMT file. Members that X lacks are left out, with a warning, and a name that joined assays share
+            counts in each. By default, the sets are modules: clusters of positively correlated features,
+            found without the labels.
 
         Returns
         -------
         DataFrame
             Indexed by set, strongest first: `members`, `n_members`, `mean_correlation_1`,
             `mean_correlation_2`, ... in the order of `groups`, `statistic` (a z-score), `pvalue` and
-            `qvalue`. The correlations can change while their mean does not.
+            `qvalue`. The correlations can change while their mean does not. ``attrs["untested"]`` lists the
+            sets with fewer than two members in X.
 
         Examples
         --------
@@ -356,7 +362,7 @@ class Comparison:
         >>> table.index[table["qvalue"] <= 0.05].tolist()
         ['first']
         """
-        return self._levels.of_sets(sets)
+        return self._levels.of_sets(sets, self._unprefixed)
 
     @cached
     def _levels(self) -> Levels:

@@ -10,7 +10,7 @@ __all__ = ["NamesError", "doubt", "listing", "note", "refusal"]
 
 
 class NamesError(ValueError):
-    """The `names` that the user gave, of columns or of groups, are not in the files or are too few or many."""
+    """The `names` that the user gave, of columns or of groups, do not fit the files or the argument."""
 
     def __init__(self, message: str, names: Iterable[str] = ()) -> None:
         super().__init__(message)

@@ -10,6 +10,7 @@ def unwrap(X: Any, y: Any, donors: Any, covariates: Any) -> tuple[Any, Any, Any,
 
     Anything else is returned as it is.
     """
+    _refuse_several_tables(X)
     if is_anndata(X) and y is None:
         raise ValueError(f"Give y, the column of obs that holds the groups: one of [{listing(X.obs)}].")
     y, donors = per_sample("y", y, X), per_sample("donors", donors, X)
@@ -25,6 +26,18 @@ def per_sample(argument: str, given: Any, X: Any) -> Any:
 def labelled_like(table: Any, values: Any) -> Any:
     """Return `values` with the index and columns of `table`, if that is a DataFrame."""
     return type(table)(values, index=table.index, columns=table.columns) if hasattr(table, "iloc") else values
+
+
+def _refuse_several_tables(X: Any) -> None:
+    ndim = getattr(X, "ndim", None)
+    listed = isinstance(X, list | tuple) or ndim == 1
+    if ndim == 3 or (listed and getattr(next(iter(X), None), "ndim", None) == 2):
+        raise ValueError(
+            f"X must be one table, but holds {len(X)} of them. If each is a subject's, with features in "
+            "columns, stack them: donors = np.repeat(np.arange(len(X)), [len(table) for table in X]), and "
+            "then diffnet.compare(np.vstack(X), np.asarray(y)[donors], donors=donors). Add serial=True if "
+            "the rows are in time order."
+        )
 
 
 def _from_obs(argument: str, given: Any, obs: Any) -> Any:

@@ -44,15 +44,16 @@ class Levels:
         table = pd.DataFrame(pooled_tests(scores), self.names.rename("feature"))
         return Overall(*features.overall_test(found, scores)), _strongest_first(table, len(labels))
 
-    def of_sets(self, given: Any) -> pd.DataFrame:
-        """Test the sets of a dict or a GMT file or, for None, the modules that the pooled samples show."""
+    def of_sets(self, given: Any, unprefixed: dict[str, str] | None) -> pd.DataFrame:
+        """Test the given sets or, for None, the modules that the pooled samples show."""
         if given is not None:
-            return self._test(checked_sets(given, self.names))
+            usable, untested = checked_sets(given, self.names, unprefixed)
+            return self._test(usable, untested)
         return self._of_modules.assign(members=[list(members) for members in self._of_modules["members"]])
 
     def links(self, given: Any, most: int) -> tuple[list[str], np.ndarray, str, int]:
         """Return a set's `most` changed members, their correlations, the links' kind and the set's size."""
-        (members,) = checked_sets({"features": given}, self.names).values()
+        (members,) = checked_sets({"features": given}, self.names)[0].values()
         chosen = members
         if len(members) > most:
             with serial_blas():
@@ -65,9 +66,9 @@ class Levels:
     def _of_modules(self) -> pd.DataFrame:
         with serial_blas(), progress_bar(self.progress, "modules", len(self.names), "feature") as bar:
             modules = find_modules(self.stack.rows, bar.update)
-        return self._test({f"module {number}": members for number, members in enumerate(modules, 1)})
+        return self._test({f"module {number}": members for number, members in enumerate(modules, 1)}, [])
 
-    def _test(self, named: dict[Any, np.ndarray]) -> pd.DataFrame:
+    def _test(self, named: dict[Any, np.ndarray], untested: list[Any]) -> pd.DataFrame:
         members, rows = list(named.values()), self.rows
         labels = labellings(self.stack, self.seed, sets.cost(len(rows), members))
         with serial_blas(), progress_bar(self.progress, "sets", len(members), "set") as bar:
@@ -78,7 +79,9 @@ class Levels:
         for number, group in enumerate(self.stack.scores, 1):
             table[f"mean_correlation_{number}"] = [sets.mean_correlation(group, own) for own in members]
         index = pd.Index(list(named), name="set", tupleize_cols=False)
-        return _strongest_first(pd.DataFrame(table | pooled_tests(scores), index), len(labels))
+        tests = _strongest_first(pd.DataFrame(table | pooled_tests(scores), index), len(labels))
+        tests.attrs["untested"] = untested
+        return tests
 
 
 def _strongest_first(table: pd.DataFrame, n_labellings: int) -> pd.DataFrame:

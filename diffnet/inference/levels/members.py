@@ -1,7 +1,7 @@
 """From the sets that a user names to columns."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,19 +10,33 @@ import pandas as pd
 from ..._checks import DataWarning, listing, warn
 
 
-def checked_sets(sets: Any, names: pd.Index) -> dict[Any, np.ndarray]:
-    """Return the places in `names` of each set's members, and warn of what is left out."""
-    if isinstance(sets, str | os.PathLike):
-        from ...icgc import read_gmt  # which loads the whole file reader
+def unprefixed_names(X: Any) -> dict[str, str]:
+    """Return the name in its own file of each feature that was renamed when assays were joined."""
+    assays = X.attrs.get("tables", {}) if isinstance(X, pd.DataFrame) else {}
+    return {
+        name: name.removeprefix(f"{assay}:")
+        for assay, names in assays.items()
+        for name in names
+        if str(name).startswith(f"{assay}:")
+    }
 
-        sets = read_gmt(sets)
-    if not isinstance(sets, Mapping | pd.Series) or not len(sets):
-        raise ValueError(
-            'sets must be a GMT file, or a dict of lists of names such as {"set": ["x0", "x1"]}.'
-        )
-    given = {title: _names(title, members) for title, members in sets.items()}
-    place = {name: k for k, name in enumerate(names)}
-    found = {title: np.array([place[name] for name in own if name in place]) for title, own in given.items()}
+
+def checked_sets(
+    sets: Any, names: pd.Index, unprefixed: Mapping[str, str] | None = None
+) -> tuple[dict[Any, np.ndarray], list[Any]]:
+    """Return the places in `names` of each set's members, and the sets that are too small to test.
+
+    A name that several joined assays share stands for the feature in each.
+    """
+    places: dict[str, list[int]] = {}
+    for k, name in enumerate(names):
+        for spelling in {name, (unprefixed or {}).get(name, name)}:
+            places.setdefault(spelling, []).append(k)
+    given = _named_sets(sets, places)
+    found = {
+        title: pd.unique(np.array([k for name in own for k in places.get(name, ())], int))
+        for title, own in given.items()
+    }
     usable = {title: members for title, members in found.items() if len(members) > 1}
     wanted = dict.fromkeys(name for own in given.values() for name in own)
     if not usable:
@@ -31,7 +45,7 @@ def checked_sets(sets: Any, names: pd.Index) -> dict[Any, np.ndarray]:
             f"{listing(names, 5)}. Use the same kind of name in both."
         )
     losses = []
-    if absent := [name for name in wanted if name not in place]:
+    if absent := [name for name in wanted if name not in places]:
         losses.append(
             f"{len(absent):,} of the sets' {len(wanted):,} members are not in X, or are constant in a group, "
             f"and were left out: {listing(absent, 5)}."
@@ -42,13 +56,34 @@ def checked_sets(sets: Any, names: pd.Index) -> dict[Any, np.ndarray]:
         )
     if losses:
         warn(" ".join(losses), DataWarning, routine=True)
-    return usable
+    return usable, small
 
 
-def _names(title: Any, members: Any) -> list[str]:
-    if isinstance(members, str):
-        members = [name.strip() for name in members.split(",")]
-    if not isinstance(members, Iterable):
-        raise ValueError(f"The set {title!r} must be a list of names; got {members!r}.")
-    names = list(dict.fromkeys(map(str, members)))
-    return sorted(names) if isinstance(members, set | frozenset) else names  # whose order is arbitrary
+def _named_sets(sets: Any, features: Collection[str]) -> dict[Any, list[str]]:
+    from ...io.sets import member_names, read_sets, table_sets  # which loads the whole file reader
+
+    if isinstance(sets, str | os.PathLike):
+        return read_sets(sets, features)
+    if not isinstance(sets, Mapping | pd.Series | pd.DataFrame) or not len(sets):
+        raise ValueError(
+            'sets must be a GMT file, or a dict of lists of names such as {"set": ["x0", "x1"]}, or a table '
+            "or a Series that gives each feature's set."
+        )
+    if isinstance(sets, Mapping):
+        for title, members in sets.items():
+            if not isinstance(members, Iterable):
+                raise ValueError(f"The set {title!r} must be a list of names; got {members!r}.")
+        return {title: member_names(members, features) for title, members in sets.items()}
+
+    def is_list(cell: Any) -> bool:
+        return pd.api.types.is_list_like(cell) or sum(x in features for x in member_names(cell, features)) > 1
+
+    if isinstance(sets, pd.Series) and any(map(is_list, sets)):
+        if not sets.index.is_unique:
+            twice = listing(sets.index[sets.index.duplicated()].unique())
+            raise ValueError(f"More than one set is named {twice}. Rename or merge them.")
+        return _named_sets(sets.to_dict(), features)
+    table = pd.DataFrame(sets)
+    if table.shape[1] == 1 or not pd.api.types.is_integer_dtype(table.index):  # or it only counts the rows
+        table = table.reset_index(allow_duplicates=True)
+    return table_sets(table, features, "sets")
