@@ -266,6 +266,7 @@ class Comparison:
                 f"Pairs with features that were set aside have no test: {listing(cases)}.",
                 DataWarning,
                 routine=True,
+                code="set aside",
             )
         rows, columns = np.sort([first[known], second[known]], axis=0)
         outcome = self._test(rows, columns)
@@ -350,8 +351,9 @@ class Comparison:
         DataFrame
             Indexed by set, strongest first: `members`, `n_members`, `mean_correlation_1`,
             `mean_correlation_2`, ... in the order of `groups`, `statistic` (a z-score), `pvalue` and
-            `qvalue`. The correlations can change while their mean does not. ``attrs["untested"]`` lists the
-            sets with fewer than two members in X.
+            `qvalue`. The correlations can change while their mean does not. With more than two groups,
+            `group` is the one whose correlations lie furthest from the others'. ``attrs["untested"]`` lists
+            the sets with fewer than two members in X.
 
         Examples
         --------

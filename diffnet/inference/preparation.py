@@ -176,6 +176,7 @@ def _warn_of_redundancy(stand_ins: dict[int, list[int]], names: list[str]) -> No
                 "lists them all.",
                 DataWarning,
                 routine=True,
+                code="set aside",
             )
 
 

@@ -33,6 +33,7 @@ class Levels:
             self.stack = Stack.of(samples, ranks)
             self.rows = with_chance_scales(self.stack, seed)
         self.names, self.seed, self.progress = names[self.stack.columns], seed, progress
+        self.groups = pd.Index(samples.labels, tupleize_cols=False)
 
     @cached
     def of_features(self) -> tuple[Overall, pd.DataFrame]:
@@ -54,13 +55,17 @@ class Levels:
     def links(self, given: Any, most: int) -> tuple[list[str], np.ndarray, str, int]:
         """Return a set's `most` changed members, their correlations, the links' kind and the set's size."""
         (members,) = checked_sets({"features": given}, self.names)[0].values()
-        chosen = members
-        if len(members) > most:
+        return *self.links_among(self.names[members], most), "Correlation", len(members)
+
+    def links_among(self, names: Any, most: int) -> tuple[list[str], np.ndarray]:
+        """Return the `most` changed of some tested features, and their correlations in each group."""
+        chosen = self.names.get_indexer(names)
+        if len(chosen) > most:
             with serial_blas():
-                found = features.distances(self.stack.rows[:, members], self.stack.codes[None], bool)
-            chosen = members[np.sort(np.argsort(-found.statistics[0, 0])[:most])]
+                found = features.distances(self.stack.rows[:, chosen], self.stack.codes[None], bool)
+            chosen = chosen[np.sort(np.argsort(-found.statistics[0, 0])[:most])]
         links = np.array([group[chosen] @ group[chosen].T for group in self.stack.scores])
-        return self.names[chosen].tolist(), links, "Correlation", len(members)
+        return self.names[chosen].tolist(), links
 
     @cached
     def _of_modules(self) -> pd.DataFrame:
@@ -79,7 +84,11 @@ class Levels:
         for number, group in enumerate(self.stack.scores, 1):
             table[f"mean_correlation_{number}"] = [sets.mean_correlation(group, own) for own in members]
         index = pd.Index(list(named), name="set", tupleize_cols=False)
-        tests = _strongest_first(pd.DataFrame(table | pooled_tests(scores), index), len(labels))
+        table |= pooled_tests(scores)
+        if len(self.groups) > 2:
+            with serial_blas():
+                table["group"] = self.groups[[sets.odd_group(self.stack.scores, own) for own in members]]
+        tests = _strongest_first(pd.DataFrame(table, index), len(labels))
         tests.attrs["untested"] = untested
         return tests
 

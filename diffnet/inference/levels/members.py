@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._checks import DataWarning, listing, warn
+from ..._checks import DataWarning, counted, listing, warn
 
 
 def unprefixed_names(X: Any) -> dict[str, str]:
@@ -41,18 +41,19 @@ def checked_sets(
     wanted = dict.fromkeys(name for own in given.values() for name in own)
     if not usable:
         raise ValueError(
-            f"No set has two members in X. The sets have names such as {listing(wanted, 5)}, and X has "
-            f"{listing(names, 5)}. Use the same kind of name in both."
+            f"No set has two members in the data. The sets have names such as {listing(wanted, 5)}, and the "
+            f"data have {listing(names, 5)}. Use the same kind of name in both."
         )
     losses = []
     if absent := [name for name in wanted if name not in places]:
         losses.append(
-            f"{len(absent):,} of the sets' {len(wanted):,} members are not in X, or are constant in a group, "
-            f"and were left out: {listing(absent, 5)}."
+            f"{len(absent):,} of the sets' {len(wanted):,} members are not in the data, or are constant in "
+            f"a group, and were left out: {listing(absent, 5)}."
         )
     if small := [title for title in given if title not in usable]:
         losses.append(
-            f"{len(small):,} set(s) with fewer than two members in X have no test: {listing(small, 5)}."
+            f"{counted(len(small), 'set')} with fewer than two members in the data could not be tested: "
+            f"{listing(small, 5)}."
         )
     if losses:
         warn(" ".join(losses), DataWarning, routine=True)

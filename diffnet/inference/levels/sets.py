@@ -58,6 +58,24 @@ def mean_correlation(scores: np.ndarray, members: np.ndarray) -> float:
     return float(total @ total - m) / (m * (m - 1))
 
 
+def odd_group(scores: list[np.ndarray], members: np.ndarray) -> int:
+    """Return the group whose correlations among the members lie furthest from those of the other groups.
+
+    A squared distance from the pooled matrix is weighed by w/(1 - w), for the group's share w of the samples,
+    so that chance favours no group for its size.
+    """
+    own = [group[members].astype(float) for group in scores]
+    sizes = np.array([group.shape[1] for group in own])
+    if len(members) < sizes.mean():
+        matrices = np.array([(group @ group.T).ravel() for group in own])
+        products = matrices @ matrices.T
+    else:  # the same inner products, with no matrix of members by members
+        products = np.array([[np.sum((first.T @ second) ** 2) for second in own] for first in own])
+    shares = sizes / sizes.sum()
+    distances = products.diagonal() - 2 * products @ shares + shares @ products @ shares
+    return int(np.argmax(distances * shares / (1 - shares)))
+
+
 @kernel
 def _products(features: np.ndarray, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair's product in each sample, and their sum."""

@@ -175,7 +175,7 @@ def test_the_seed_decides_the_answer_and_threads_margins_and_storage_do_not(n):
 def test_a_gmt_file_and_members_that_are_absent(study, tmp_path):
     (tmp_path / "sets.gmt").write_text("A\t\tx0\tx1\tx2\tTP53\tx1\nB\tno one\tx9\tMYC\nC\t\tx20\tx21\n")
     result = compare(*study)
-    with pytest.warns(diffnet.DataWarning, match="2 of the sets' 8 members are not in X.*1 set.*'B'"):
+    with pytest.warns(diffnet.DataWarning, match="2 of the sets' 8 members are not in the.*1 set.*'B'"):
         table = result.sets(tmp_path / "sets.gmt")
     pd.testing.assert_frame_equal(table, result.sets({"A": FIRST[:3], "C": "x20, x21"}))
     with pytest.raises(ValueError, match=r"No set has two members.*'TP53'.*X has 'x0'"):
@@ -232,3 +232,16 @@ def test_long_waits_show_a_bar(study, capsys):
     result.features(), result.sets()
     shown = capsys.readouterr().err
     assert all(f"{title}:" in shown for title in ("features", "modules", "sets"))
+
+
+@pytest.mark.parametrize("p", [6, 120])  # fewer members than samples, and more
+def test_each_set_names_the_group_that_differs_even_if_it_is_the_reference(few_shuffles, p):
+    rng = np.random.default_rng(0)
+    y = np.repeat(list("abc"), [40, 150, 20])
+    X = pd.DataFrame(rng.normal(size=(len(y), 3 * p))).add_prefix("x")
+    sets = {group: list(X)[k * p : (k + 1) * p] for k, group in enumerate("abc")}
+    for group, members in sets.items():
+        X.loc[y == group, members] += 2 * rng.normal(size=(np.sum(y == group), 1))
+    found = compare(X, y).sets(sets)
+    assert found["group"].to_dict() == {group: group for group in "abc"}
+    assert "group" not in compare(X[y < "c"], y[y < "c"]).sets(sets)
