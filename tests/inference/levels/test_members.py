@@ -115,7 +115,7 @@ def test_joined_assays_and_untested_sets(saved):
     ]
     sheet = saved("id,g\n" + "".join(f"s{k},{'ab'[k % 2]}\n" for k in range(60)))
     result = diffnet.compare(*diffnet.read_groups(*files, samples=sheet, group="g"))
-    with pytest.warns(diffnet.DataWarning, match="no test: 'B', 'C'"):
+    with pytest.warns(diffnet.DataWarning, match="not be tested: 'B', 'C'"):
         table = pickle.loads(pickle.dumps(result)).sets(
             {"A": ["ALB", "CD44", "p:CD44"], "B": [], "C": ["r:CD44"]}
         )
