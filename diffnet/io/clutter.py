@@ -10,9 +10,11 @@ from . import conventions
 from .cells import GAP, TEXT
 from .header import is_marked
 from .table import Table
+from .words import refuse_words, worded_columns
 
 # "2.5 mg" and "<0.1" are measurements gone wrong, which deserve an error.
 _QUANTITY = re.compile(r"[<>≤≥~$€£]?=?\s?-?\d+([.,]\d+)?(\s*%|\s[^\d\s]\S*)?|[-+]?[Ii]nf(inity)?")
+_LIMIT = re.compile(r"[<>≤≥]")  # begins a value past a detection limit, and no unit
 _MOST_HEADERS = 5
 _ROUNDING = 0.01  # of a total that was saved with few digits
 
@@ -42,19 +44,23 @@ def without_summaries(table: Table, of_samples: bool, group: int | None = None) 
     return table.take(~np.isin(np.arange(len(table.rows)), summaries))
 
 
-def without_second_header(table: Table, group: int | None) -> Table:
-    """Leave out the first rows of a table of samples, if they give units, types or questions."""
+def without_second_header(table: Table, keys: list[int]) -> Table:
+    """Leave out the first rows of a table of samples, if they give units, types or questions.
+
+    `keys` are columns whose cells recur in rows of data: the groups, or a long table's samples and features.
+    """
     table = table.take(table.rows >= table.n_note_rows)
     rows = [table.row(i) for i in range(min(_MOST_HEADERS, len(table.rows) - 1))]
     numeric = table.n_numbers >= np.maximum(table.n_texts, 1)
-    labels = None if group is None else table.factor(group)
+    columns = list(map(table.factor, keys))
     headers = 0
     own_columns = []
     factors = []
     for i, cells in enumerate(rows):
         texts, numbers = (np.sum(found & numeric) for found in (table.kinds[i] == TEXT, table.kinds[i] < GAP))
         # A sample whose values are all "ND" shows by its label.
-        no_sample = not numbers if labels is None else not (labels[i] and labels[i + 1 :].eq(labels[i]).any())
+        recurs = any(labels[i] and labels[i + 1 :].eq(labels[i]).any() for labels in columns)
+        no_sample = not (recurs if keys else numbers or any(map(_LIMIT.match, cells)))
         blank = (table.kinds[i] == GAP).all()
         commented = is_marked(cells) and not numbers and not is_marked(table.row(-1))
         if cells[0].lower() == "#q2:types":
@@ -69,9 +75,9 @@ def without_second_header(table: Table, group: int | None) -> Table:
     return table.take(np.s_[headers:]).declare(own_columns, factors)
 
 
-def only_samples(table: Table, group: int | None) -> Table:
-    """Leave out the rows of a table of samples that are no samples."""
-    return without_second_header(without_summaries(table, of_samples=True, group=group), group)
+def only_samples(table: Table, keys: list[int], group: int | None = None) -> Table:
+    """Leave out the rows of a table of samples that are no samples. `keys` are as for a second header."""
+    return without_second_header(without_summaries(table, of_samples=True, group=group), keys)
 
 
 def without_flagged(table: Table) -> Table:
@@ -94,14 +100,19 @@ def only_features(table: Table) -> Table:
     if "no_feature" in table.names and "ambiguous" in table.names:  # as older HTSeq names it
         counters.append(table.names.index("ambiguous"))
     nameless = sorted(set(table.named(re.compile(""))) - set(notes)) if table.turned else []
+    gone = {*notes, *counters, *decoys, *nameless}
+    refuse_words(table, len(table.names) - len(gone))
+    text = advise("text or annotations, which {annotations} can return")
+    if len(prose) > len(table.names) / 2 and len(worded_columns(table)) > len(table.names) / 2:
+        text += ". If they are answers in words, code them as numbers"
     for columns, why in (
-        (notes, advise("text or annotations, which {annotations} can return")),
+        (notes, text),
         (counters, "counts of reads that belong to no feature"),
         (decoys, "decoys or contaminants"),
         (nameless, advise("features with no name; {id_column} can take the names from another column")),
     ):
         table.warn_left_out(map(table.title, columns), why)
-    return table.without([*notes, *counters, *decoys, *nameless])
+    return table.without(gone)
 
 
 def _is_prose(table: Table, j: int) -> bool:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from .cells import STRING, Cells
 from .files import Row, read_blocks, read_lines, read_rows, split_rows
-from .header import extent, is_marked, read_header
+from .header import Header, extent, is_marked, read_header
 from .messages import refusal
 from .options import Options
 from .table import NOT_HEADER, Table
@@ -28,16 +28,16 @@ def text_table(path: str, options: Options) -> Table:
     # Lines are counted in a fraction of the time that it takes to parse them.
     height = sum(block.count("\n") + 1 for block in read_blocks(path, options.encoding))
     rows, sep = read_rows(path, read_lines(path, options.encoding, warned=True), options.sep)
-    head, body, sizes = read_header(path, rows, options)
-    batches = _split(path, read_blocks(path, options.encoding, warned=True), sep, body)
-    return replace(_table(path, head, sizes, height - body + 1, batches, options), sep=sep)
+    header = read_header(path, rows, options)
+    batches = _split(path, read_blocks(path, options.encoding, warned=True), sep, header.body)
+    return replace(_table(path, header, height - header.body + 1, batches, options), sep=sep)
 
 
 def rows_table(rows: list[Row], path: str, options: Options) -> Table:
     """Read the rows of a worksheet."""
-    head, body, sizes = read_header(path, iter(rows), options)
-    rows = [row for row in rows if row[0] >= body]
-    return _table(path, head, sizes, len(rows), [_batch(rows)], options)
+    header = read_header(path, iter(rows), options)
+    rows = [row for row in rows if row[0] >= header.body]
+    return _table(path, header, len(rows), [_batch(rows)], options)
 
 
 def _split(path: str, blocks: Iterator[str], sep: str, first: int) -> Iterator[_Batch]:
@@ -87,10 +87,9 @@ def _batch(rows: list[Row]) -> _Batch:
     return np.array(numbers), np.asarray(cells.value_lengths()), pc.utf8_trim_whitespace(cells.flatten())
 
 
-def _table(
-    path: str, head: list[Row], gct: list[int], height: int, rest: Iterable, options: Options
-) -> Table:
+def _table(path: str, header: Header, height: int, rest: Iterable, options: Options) -> Table:
     """Fill a grid. The header has a row in it too, since it may turn out to be data."""
+    head, _, gct, sighting = header
     line, names = head[-1]
     top = len(head)
     width = len(names)
@@ -120,7 +119,9 @@ def _table(
     n_columns, n_rows = gct[2:] or (1 if gct else 0, 0)
     notes = range(1, n_columns + 1)
     samples_in = options.samples_in or ("columns" if gct else None)
-    table = replace(table, n_note_rows=top + n_rows, note_columns=notes, samples_in=samples_in)
+    table = replace(
+        table, n_note_rows=top + n_rows, note_columns=notes, samples_in=samples_in, sighting=sighting
+    )
     body = _rows_of_data(table, top, fields < named)
     if not len(body):
         raise refusal(f"{path} has no rows of data", NOT_HEADER)

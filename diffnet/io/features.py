@@ -1,7 +1,9 @@
 """From the samples of one file or several to one table of numbers."""
 
 import re
-from itertools import combinations, islice
+from collections.abc import Sequence
+from hashlib import blake2b
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,9 @@ from .cells import EXCEL_ERRORS
 from .clutter import derived_features
 from .conventions import LINEAGE, PROTEOMICS
 from .layouts import LabelledRows
-from .messages import doubt, listing, note, refusal
+from .messages import counted, doubt, listing, note, refusal
+from .orientation import distinct_name_column
+from .suspects import warn_of_few_values
 from .table import NOT_HEADER, Table, repeated
 
 Result = tuple[pd.DataFrame, pd.Series, pd.DataFrame]  # the values, labels and annotations
@@ -20,7 +24,7 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d 00:00:00|\d\d?-(Mar|Sep|Oct|Dec)")
 
 
 class FeatureLists(dict[str, list[str]]):
-    """The features of each table. pandas would copy a plain dict in `attrs` whole at every operation."""
+    """The names in each table or series. pandas would copy a plain dict in `attrs` at every operation."""
 
     def __deepcopy__(self, memo: Any) -> "FeatureLists":
         return self
@@ -38,32 +42,42 @@ def stacked(pieces: list[LabelledRows]) -> Result:
     _warn_of_ranks(tables[0], frames[0].to_numpy())
     names = frames[0].columns.drop(totals) if totals else frames[0].columns
     frames = tuple(X if X.columns.equals(names) else X[names] for X in frames)
-    for i, k in combinations(range(len(frames)), 2):
-        if np.array_equal(frames[i], frames[k], equal_nan=True):
-            doubt(f"{tables[i].path} and {tables[k].path} hold the same data", "Give each group its own.")
+    _warn_of_copies(tables, frames)
     unnamed = any(piece.ids is None for piece in pieces)
     X = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=unnamed)
+    warn_of_few_values(X, tables[0].path)
     return X, pd.concat(piece.labels for piece in pieces), pd.concat(piece.notes for piece in pieces)
 
 
-def joined(assays: dict[str, LabelledRows]) -> Result:
+def joined(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Put tables of the same samples side by side. A name that is in two is prefixed in both."""
-    frames = {name: stacked([piece])[0] for name, piece in assays.items()}
     twice = set(repeated(feature for X in frames.values() for feature in X.columns))
     lists = {name: [f"{name}:{f}" if f in twice else f for f in X.columns] for name, X in frames.items()}
-    first = next(iter(assays.values()))
     names = [name for names in lists.values() for name in names]
-    X = pd.DataFrame(np.hstack(list(frames.values())), first.ids, names, copy=False)
+    X = pd.DataFrame(np.hstack(list(frames.values())), next(iter(frames.values())).index, names, copy=False)
     X.attrs["tables"] = FeatureLists(lists)
-    return X, first.labels, first.notes
+    return X
 
 
-def merged(copies: Any, how: str | None, fault: str) -> Any:
-    """Merge the rows of a Series or DataFrame that have one index, if the user has said how."""
-    if not how:
-        raise refusal(fault, "Rename them, or merge them with {repeated}, such as 'sum' or 'mean'.")
+def merged(copies: Any, how: str) -> Any:
+    """Merge the rows of a Series or DataFrame that have one index."""
     groups = copies.groupby(level=0, sort=False)
     return groups.sum(min_count=1) if how == "sum" else groups.agg(how)
+
+
+def not_merged(fault: str, **distinct: Any) -> ValueError:
+    """Return the error for repeated names. `distinct` is the argument that takes other names, if any."""
+    for argument, value in distinct.items():
+        if value is not None:
+            remedy = (
+                f"Another column tells them apart: pass {{{argument}}}. Only if they measure the same thing, "
+                "merge them with {repeated}."
+            )
+            return refusal(fault, remedy, **distinct)
+    return refusal(
+        fault,
+        "Rename them or, if they measure the same thing, merge them with {repeated}, as 'sum' or 'mean'.",
+    )
 
 
 def by_column(gaps: pd.Series) -> str:
@@ -91,10 +105,10 @@ def _same_features(tables: list[Table]) -> list[Table]:
                 if common
                 else "say where the samples are with {samples_in}"
             )
-            remedy = f"For groups, {remedy}. For assays of the same samples, pass a sheet as {{samples}}."
+            remedy = f"For groups or runs, {remedy}. Assays of the same samples need a sheet, as {{samples}}."
             fault = f"has the {'rows' if table.turned else 'columns'} {listing(map(table.title, alone))}"
             raise refusal(f"{table.path} {fault}, which another table lacks", remedy, features="shared")
-        tables[k] = table.without(alone, "not measured in every group")
+        tables[k] = table.without(alone, "not measured in every table")
     return tables
 
 
@@ -114,9 +128,10 @@ def _frame(table: Table, piece: LabelledRows) -> tuple[Table, pd.DataFrame]:
     if not names.is_unique:
         twice = names.duplicated(keep=False)
         first = np.flatnonzero(~names.duplicated())
-        fault = f"{table.path} has more than one {'row for' if table.turned else 'column named'} "
-        copies = pd.DataFrame(values[:, twice].T, names[twice])
-        copies = merged(copies, table.options.repeated, fault + listing(names[twice].unique()))
+        if not table.options.repeated:
+            fault = f"{table.path} has more than one {'row for' if table.turned else 'column named'} "
+            raise not_merged(fault + listing(names[twice].unique()), id_column=distinct_name_column(table))
+        copies = merged(pd.DataFrame(values[:, twice].T, names[twice]), table.options.repeated)
         table = table.select(first)
         values = values[:, first]
         names = names[first]
@@ -124,6 +139,14 @@ def _frame(table: Table, piece: LabelledRows) -> tuple[Table, pd.DataFrame]:
     if (gaps := np.isnan(values)).any():
         _report_gaps(table, gaps)
     return table, pd.DataFrame(values, piece.ids, names, copy=False)
+
+
+def _warn_of_copies(tables: Sequence[Table], frames: Sequence[pd.DataFrame]) -> None:
+    first: dict[bytes, Table] = {}
+    for table, X in zip(tables, frames, strict=True) if len(tables) > 1 else ():
+        earlier = first.setdefault(blake2b(X.to_numpy().tobytes()).digest(), table)
+        if earlier is not table:
+            doubt(f"{earlier.path} and {table.path} hold the same data", "Remove or replace the copy.")
 
 
 def _warn_of_ranks(table: Table, values: np.ndarray) -> None:
@@ -143,7 +166,7 @@ def _report_gaps(table: Table, gaps: np.ndarray) -> None:
     if not table.options.impute:
         shown = (" of ".join(table.place(i, j)) + (cell and f" ({cell})") for i, j, cell in islice(cells, 5))
         counts = by_column(pd.Series(gaps.sum(axis=0), table.names))
-        fault = f"{table.path} has {len(rows)} missing value(s){counts}. See {', '.join(shown)}. "
+        fault = f"{table.path} has {counted(len(rows), 'missing value')}{counts}. See {', '.join(shown)}. "
         fault += advise(
             "Fill them in, or pass {impute}. If they are under a detection limit, pass ", impute=True
         )

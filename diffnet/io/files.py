@@ -78,6 +78,9 @@ def reading(path: FilePath, what: str) -> Iterator[str]:
     except Exception as error:  # the libraries meet damage with errors of every type
         if isinstance(error, MemoryError) or any(isinstance(said, Message) for said in error.args):
             raise  # it is our own
+        if isinstance(error, RecursionError):
+            fault = f"{path} holds too many objects, or objects too deeply nested"
+            raise refusal(fault, "Save the table in a file of its own.") from None
         remedy = "Unpack it if it is an archive, remove any password, or save it again."
         raise ValueError(f"{path} is not a readable {what} ({error}). {remedy}") from error
 

@@ -10,16 +10,18 @@ import pandas as pd
 
 from .._advice import advise
 from .._checks import DataWarning, check_count, warn
-from .features import FeatureLists, Result, by_column, joined, stacked
+from .features import FeatureLists, Result, by_column, stacked
 from .files import FilePath
 from .imputation import impute_censored, impute_neighbours, warn_if_censored
 from .labels import label_tables
-from .layouts import labelled_by_sheet, labelled_whole, labelled_within
-from .matching import match_files
-from .messages import NamesError, listing, note
+from .layouts import labelled_whole, labelled_within
+from .matching import match_files, names_samples
+from .messages import NamesError, counted, doubt, listing, note
 from .options import CHOICES, Options, as_codes, as_names
 from .orientation import samples_are_in, with_first_row
+from .series import hold_series, read_series
 from .shapes import gathered, widened
+from .sheets import read_listed
 from .sources import choose_part, open_parts, read_classes, read_sheet
 from .table import Table, positions, repeated
 
@@ -67,13 +69,14 @@ def read_groups(  # type: ignore[misc]
     Parameters
     ----------
     *files : path
-        One table with a ``group`` column or row, or a file or a worksheet for each group. With
-        ``samples``: one table, several assays (tables of different features of the same samples), or a
-        file for each sample. Samples may be rows or columns.
+        One table, or several runs (tables of the same features of different samples), with a ``group``
+        column or row; or a file or a worksheet for each group. With ``samples``: one table, several runs,
+        several assays (tables of different features of the same samples), a file for each sample, or a
+        file with a series of samples for each subject. Samples may be rows or columns.
     group : str, optional
         The column or row of group labels, in the table or the sample sheet.
     samples : path, optional
-        A sample sheet, with a row for each sample and a column of the table's sample names; or a CLS file.
+        A sample sheet, with a row for each sample or subject and a column of their names; or a CLS file.
     groups : list of str or "all", optional
         The labels to keep, when there are more than two. With a table for each group, their labels: each
         goes to the table that it names, and any others go in order.
@@ -100,7 +103,7 @@ def read_groups(  # type: ignore[misc]
     repeated : {"sum", "mean", "median", "max", "first"}, optional
         How to merge features that have the same name. By default they are an error.
     features : {"shared"}, optional
-        Keep the features that every group's table has. By default any other is an error.
+        Keep the features that every group's or run's table has. By default any other is an error.
     samples_in : {"rows", "columns"}, optional
         Where the table has its samples, if that cannot be told from its names.
     long : list of three str, optional
@@ -110,7 +113,8 @@ def read_groups(  # type: ignore[misc]
     -------
     X : DataFrame of float
         Samples by features, indexed by sample id if there is one.
-        ``X.attrs["tables"]`` lists each assay's features, if several were joined.
+        ``X.attrs["tables"]`` lists each assay's features, if several were joined, and
+        ``X.attrs["series"]`` each subject's rows, if each had a file.
     y : Series of str
         Each sample's group.
     annotations : DataFrame
@@ -122,7 +126,7 @@ def read_groups(  # type: ignore[misc]
     >>> X, y = read_groups("tumour.csv", "normal.csv")  # doctest: +SKIP
     >>> X, y = read_groups("genes.tsv", samples="sheet.csv", group="tissue")  # doctest: +SKIP
     """
-    if not files or (len(files) > 1 and group is not None and samples is None):
+    if not files:
         raise ValueError(_USAGE)
     many = isinstance(groups, str) and groups.strip().lower() == "all"
     labels = [] if many else as_names(groups)
@@ -157,7 +161,7 @@ def read_groups(  # type: ignore[misc]
 
 
 def _imputed(X: pd.DataFrame, y: pd.Series, gaps: pd.Series, options: Options) -> pd.DataFrame:
-    tables = X.attrs.get("tables")
+    attrs = X.attrs
     if options.impute == "censored":
         how = "from under a detection limit"
         X, dropped = impute_censored(X, y)
@@ -166,7 +170,7 @@ def _imputed(X: pd.DataFrame, y: pd.Series, gaps: pd.Series, options: Options) -
         how = "from neighbouring samples"
         X, dropped = impute_neighbours(X)
     gaps = gaps[X.columns]
-    message = f"Imputed {gaps.sum()} missing value(s) {how}{by_column(gaps)}."
+    message = f"Imputed {counted(int(gaps.sum()), 'missing value')} {how}{by_column(gaps)}."
     if dropped:
         message += f" Dropped {listing(dropped)}, missing in half of the samples or more."
     codes = [code for code in options.missing[None] if isinstance(code, float)]
@@ -174,7 +178,8 @@ def _imputed(X: pd.DataFrame, y: pd.Series, gaps: pd.Series, options: Options) -
         example = {gaps.idxmax(): int(codes[0]) if codes[0].is_integer() else codes[0]}
         message += advise(" If the code is for some columns only, name them: {missing}.", missing=example)
     warn(message, DataWarning, routine=not codes)
-    if tables:
+    X.attrs = dict(attrs)
+    if tables := attrs.get("tables"):
         X.attrs["tables"] = FeatureLists({k: [f for f in names if f in X] for k, names in tables.items()})
     return X
 
@@ -183,7 +188,7 @@ def _read(files: list[str], samples: str, options: Options) -> Result:
     if twice := repeated(map(_real, files)):
         raise ValueError(f"{twice[0]} is given twice. Give each file once.")
     second = samples or (files[1] if len(files) == 2 else None)
-    if second and (classes := read_classes(second, options.encoding)):
+    if second and (samples or options.group is None) and (classes := read_classes(second, options.encoding)):
         if samples and len(files) > 1:
             raise ValueError(_USAGE)
         table = with_first_row(_table(files[0], options._replace(group=None)))
@@ -191,7 +196,7 @@ def _read(files: list[str], samples: str, options: Options) -> Result:
     if samples:
         return _by_sheet(files, samples, options)
     if options.group is not None:
-        return stacked([labelled_within(_table(files[0], options), options.group)])
+        return _labelled_runs(files, options.group, options)
     labels, tables = zip(*_group_tables(files, options).items(), strict=True)
     peers = [with_first_row(table, *tables) for table in tables]
     samples_in = peers[0].samples_in or samples_are_in(peers)
@@ -199,16 +204,16 @@ def _read(files: list[str], samples: str, options: Options) -> Result:
 
 
 def _by_sheet(files: list[str], samples: str, options: Options) -> Result:
-    """Read one table, several assays, or a file for each sample."""
+    """Read one table; several assays or runs; or a file for each sample or subject."""
     if options.group is None:
         raise ValueError(advise("Pass {group}, ") + f"the column of {samples} that holds the groups.")
     part, sheet = read_sheet(samples, options)
-    options = options._replace(group=None)
-    tables = {}
+    if positions(options.group, sheet.names):
+        options = options._replace(group=None)
     if len(files) > 1 and not options.long and (ids := match_files(_own_names(files), sheet)):
-        table = gathered((with_first_row(_table(file, options)) for file in files), ids)
-        return stacked(labelled_by_sheet([table], sheet))
-    for name, file in zip(files if repeated(_stems(files)) else _stems(files), files, strict=True):
+        return _file_for_each(files, ids, sheet, options)
+    tables = {}
+    for name, file in zip(_table_names(files), files, strict=True):
         parts = open_parts(file, options)
         if len(parts) > 1 and _real(file) == _real(samples):
             parts.pop(part, None)
@@ -216,8 +221,35 @@ def _by_sheet(files: list[str], samples: str, options: Options) -> Result:
             tables = {assay: choose_part(file, parts, assay) for assay in as_names(options.sheet)}
         else:
             tables[name] = choose_part(file, parts, options.sheet)
-    pieces = labelled_by_sheet(list(map(widened, tables.values())), sheet)
-    return joined(dict(zip(tables, pieces, strict=True))) if len(pieces) > 1 else stacked(pieces)
+    return read_listed({name: widened(table) for name, table in tables.items()}, sheet)
+
+
+def _file_for_each(files: list[str], ids: list[str], sheet: Table, options: Options) -> Result:
+    """Read files that are named after rows of the sample sheet."""
+    opened = {file: _table(file, options) for file in files[:2]}
+    first, second = opened.values()
+
+    def read(file: str) -> Table:
+        return opened.pop(file, None) or _table(file, options)
+
+    if len(files) <= len(sheet.rows) / 2 and names_samples(first, sheet):  # runs, named like a sample
+        return read_listed(dict(zip(_table_names(files), map(read, files), strict=True)), sheet)
+    if hold_series(first, second):
+        return read_series(list(map(read, files)), ids, sheet)
+    return read_listed({"": gathered(files, read, ids)}, sheet)
+
+
+def _labelled_runs(files: list[str], group: str, options: Options) -> Result:
+    """Read one table, or several runs of one assay, with the groups in each."""
+    pieces = labelled_within([_table(file, options) for file in files], group)
+    X, y, notes = stacked(pieces)
+    if len(pieces) > 1 and (twice := repeated(zip(X.index, y, strict=True))):
+        fault = f"More than one file has a sample {listing(name for name, _ in twice)} in the same group"
+        doubt(
+            fault,
+            "If it is the same sample, keep it in one. If the files are assays, pass a sheet as {samples}.",
+        )
+    return X, y, notes
 
 
 def _group_tables(files: list[str], options: Options) -> dict[str, Table]:
@@ -252,6 +284,10 @@ def _own_names(files: list[str]) -> list[str]:
     paths = [Path(os.path.abspath(os.path.expanduser(file))) for file in files]
     shared = set.intersection(*(set(path.parents) for path in paths))
     return ["/".join(path.parts[len(shared) :]) for path in paths]
+
+
+def _table_names(files: list[str]) -> list[str]:
+    return files if repeated(_stems(files)) else _stems(files)
 
 
 def _stems(files: list[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from .cells import EXCEL_ERRORS, is_text
 from .conventions import SAMPLE_ID
@@ -26,39 +27,89 @@ def extent(cells: list[str]) -> int:
     return next((j for j in range(len(cells), 0, -1) if cells[j - 1].strip()), 0)
 
 
-def read_header(path: str, file_rows: Iterator[Row], options: Options) -> tuple[list[Row], int, list[int]]:
-    """Return the header below any annotations, the line on which the data begin, and GCT's sizes."""
-    head = []
-    counted = 0
-    line = options.header or 0
-    while counted < _HEAD and (row := next(file_rows, None)):
-        head.append(row)
-        counted += row[0] >= line and (not is_marked(row[1]) or len(head) > _LONGEST_PREAMBLE)
-    rows = [list(map(str.strip, cells)) for _, cells in head]
+class Header(NamedTuple):
+    """What a file has above its data."""
 
-    # GCT gives its version, and then the numbers of genes, of samples, and of the annotations of each.
-    sizes = " ".join(rows[1]).split() if len(rows) > 2 and re.fullmatch(r"#1\.[23]", rows[0][0]) else []
-    sizes = sizes if len(sizes) in (2, 4) and all(map(str.isdecimal, sizes)) else []
-    start = 2 if sizes else _find_header(rows, options.group)
-    start = sum(number < line for number, _ in head) if line else start
+    rows: list[Row]  # any annotations, and then the header itself
+    body: int  # the line on which the data begin
+    gct_sizes: list[int]
+    sighting: str  # where these lines have the name of the groups, for a message
+
+
+def read_header(path: str, file_rows: Iterator[Row], options: Options) -> Header:
+    """Find the header among a file's first rows."""
+    head = _first_rows(file_rows, options.header or 0)
+    rows = [cells for _, cells in head]
+    sizes = _gct_sizes(rows)
+    if options.header:
+        start = sum(number < options.header for number, _ in head)
+    else:
+        _refuse_workbench(path, rows)
+        start = 2 if sizes else _find_header(rows, options.group)
     if len(rows) < start + 2:
         raise refusal(f"{path} has no rows of data", NOT_HEADER)
-    names = rows[start]
-    body = [cells for cells in rows[start + 1 :] if extent(cells) > 1]
 
-    # R leaves the column of row names out of the header.
+    header = head[start][0], _column_names(rows[start], rows[start + 1 :])
+    above = _annotation_rows(head[:start], header[1])
+    if _labels_named(header[1], options.group):  # the labels are the only header
+        above.append(header)
+    sighting = _sighting(path, head, options.group)
+    return Header([*_keyed_rows(above), *above, header], head[start + 1][0], sizes, sighting)
+
+
+def _first_rows(file_rows: Iterator[Row], line: int) -> list[Row]:
+    """Read past any comments, and past this line, until there are enough rows of the table."""
+    head = []
+    counted = 0
+    while counted < _HEAD and (row := next(file_rows, None)):
+        head.append((row[0], list(map(str.strip, row[1]))))
+        counted += row[0] >= line and (not is_marked(row[1]) or len(head) > _LONGEST_PREAMBLE)
+    return head
+
+
+def _gct_sizes(rows: list[list[str]]) -> list[int]:
+    """Return what GCT gives below its version: the numbers of genes, samples, and annotations of each."""
+    sizes = " ".join(rows[1]).split() if len(rows) > 2 and re.fullmatch(r"#1\.[23]", rows[0][0]) else []
+    return list(map(int, sizes)) if len(sizes) in (2, 4) and all(map(str.isdecimal, sizes)) else []
+
+
+def _refuse_workbench(path: str, rows: list[list[str]]) -> None:
+    starts = [" ".join(cells[:2]) for cells in rows]
+    marked = any(start.startswith("#METABOLOMICS WORKBENCH") for start in starts)
+    if marked and any(re.match(r"[A-Z]{2}:[A-Z_]{4}|SUBJECT_SAMPLE_FACTORS", start) for start in starts):
+        remedy = (
+            "Keep only the block between MS_METABOLITE_DATA_START and MS_METABOLITE_DATA_END (for NMR, the "
+            "lines named likewise), without those two lines. Then pass {group}, or put the groups in a "
+            "sample sheet, as {samples}."
+        )
+        raise refusal(
+            f"{path} is a Metabolomics Workbench download, of several tables", remedy, group="Factors"
+        )
+
+
+def _column_names(names: list[str], below: list[list[str]]) -> list[str]:
+    body = [cells for cells in below if extent(cells) > 1]
     if all(len(cells) == len(names) + 1 for cells in body) and any(cells[-1] for cells in body):
-        names = ["", *names]
-    names = ["" if name == "Unnamed: 0" else name for name in names]  # an index that pandas saved twice
-    above = [
+        names = ["", *names]  # R leaves the column of row names out of the header
+    return ["" if name == "Unnamed: 0" else name for name in names]  # an index that pandas saved twice
+
+
+def _annotation_rows(above: list[Row], names: list[str]) -> list[Row]:
+    """Return the rows above the header that describe the samples, at the header's width."""
+    return [
         (number, (cells + [""] * len(names))[: len(names)])
-        for (number, _), cells in zip(head[:start], rows, strict=False)
+        for number, cells in above
         if cells[0].startswith("!Sample_") or (extent(cells) >= extent(names) and not is_marked(cells))
     ]
-    header = head[start][0], names
-    if _labels_named(names, options.group):  # the labels are the only header
-        above.append(header)
-    return [*_keyed_rows(above), *above, header], head[start + 1][0], list(map(int, sizes))
+
+
+def _sighting(path: str, head: list[Row], name: str | None) -> str:
+    """Say where a name first stands as a word of a cell."""
+    word = re.compile(rf"(?i)(?<![^\W_]){re.escape(name or '')}(?![^\W_])")
+    for number, cells in head if name else ():
+        if str(name).lower() in "".join(cells).lower() and (cell := next(filter(word.search, cells), "")):
+            return f"{path}, line {number}, in {cell[:80]!r}"
+    return ""
 
 
 def _keyed_rows(rows: list[Row]) -> list[Row]:

@@ -2,34 +2,88 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
+from typing import TypeVar
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from .._advice import advise
-from .cells import EXCEL_ERRORS, is_code
+from .cells import EXCEL_ERRORS, is_code, is_text
 from .messages import NamesError, doubt, listing, refusal
 from .options import Options
 from .table import Table, repeated
 
+T = TypeVar("T")
+
 _WITHIN, _AS_WORDS, _WHOLLY = 1, 10**2, 10**4  # how surely a label names a table, for each of its letters
 _SHORTEST = 3  # letters of a label that can be told within a name
+_FEW_GROUPS = 4  # so many labels are taken for groups, however small
+_SMALL_GROUP = 8  # samples; a group of fewer cannot be tested
 _DENIED = re.compile(r"\bno[nt]? \S+")
 
 
-def read_labels(table: Table, group: int) -> pd.Series:
-    """Return the labels of the chosen groups' samples, indexed by row."""
-    cells = table.factor(group)
-    options = table.options
+def read_labels(tables: list[Table], group: str) -> pd.Series:
+    """Return the labels of the chosen groups' samples, indexed by their row among those of all the tables."""
+    columns = [table.select([table.find(group)]) for table in tables]
+    first = columns[0]
+    options = first.options
+    texts = pa.concat_arrays([column.texts(0) for column in columns])
+    cells = texts.dictionary_encode().to_pandas().rename(first.names[0])
+    where = f"{'Row' if first.turned else 'Column'} {first.names[0]!r} of {first.path}"
     tidy = {cell: " ".join(normalize("NFC", cell).split()) for cell in cells.cat.categories}
     codes = [cell for cell in tidy if is_code(cell, options.missing[None]) and not cell.isdecimal()]
     # Beside one other label, NA can only be a group, as North America is.
-    gaps = ["", *EXCEL_ERRORS, *([*table.no_labels, *codes] if len(tidy) > 2 else [])]
-    if tidy.keys() & gaps and not options.labels:
-        table.refuse(group, gaps, "Fill it in, or pass {groups} to name the groups to keep.")
-    where = f"{'Row' if table.turned else 'Column'} {table.names[group]!r} of {table.path}"
+    gaps = ["", *EXCEL_ERRORS, *([*first.no_labels, *codes] if len(tidy) > 2 else [])]
+    if not tidy.keys() & options.labels:
+        _require_groups(cells[~cells.isin(gaps)], where, options)
+    for column in columns if tidy.keys() & gaps and not options.labels else ():
+        column.refuse(0, gaps, "Fill it in, or pass {groups} to name the groups to keep.")
     return choose_labels(cells.map(tidy), where, options)
+
+
+def parted(labels: pd.Series, owners: list[T], sizes: list[int]) -> Iterator[tuple[T, int, pd.Series]]:
+    """Part labels that are indexed by row among tables of these sizes, and skip the tables that have none.
+
+    Yield each table's owner, its first row, and its labels, indexed by its own rows.
+    """
+    starts = np.cumsum([0, *sizes])
+    bounds = np.searchsorted(labels.index, starts)
+    for k, owner in enumerate(owners):
+        if len(part := labels.iloc[bounds[k] : bounds[k + 1]]):
+            yield owner, starts[k], part.set_axis(part.index - starts[k])
+
+
+def _require_groups(cells: pd.Series, where: str, options: Options) -> None:
+    """Refuse a measured trait, and labels that name single samples."""
+    sizes = cells.value_counts(sort=False).loc[lambda sizes: sizes > 0]
+    if len(sizes) <= _FEW_GROUPS:
+        return
+    single = (sizes == 1).mean() > 1 / 2
+    # Many groups may be numbered, as clusters are; but then all were asked for, and they are large.
+    scattered = len(sizes) > 2 * _FEW_GROUPS and (not options.many or sizes.median() < _SMALL_GROUP)
+    if (single or scattered) and not any(map(is_text, sizes.index)):
+        name = str(cells.name)
+        formula = "~ " + (name if name.isidentifier() else f"`{name}`")
+        raise ValueError(
+            f"{where} has {len(sizes):,} different numbers in {len(cells):,} samples, as a continuous trait "
+            f"has, and no groups. To test how the network changes with it, regress on it in Python: "
+            f"diffnet.regress(X, {formula!r}, notes, term={name!r}), where notes has that column. "
+            + advise("To compare groups, pass a column of labels as {group}.")
+        )
+    if single:
+        fault = f"{where} has labels such as {listing(sizes.index, 3)}, and "
+        fault += f"{'each label occurs' if sizes.max() == 1 else 'most occur'} only once"
+        stems = sizes.index.astype(str).str.replace(r"[\W_]*\d+\W*$|^\W*\d+[\W_]*", "", regex=True).unique()
+        if 1 < len(stems) <= len(sizes) / 2:
+            fault += f". Without their numbers they would be {listing(stems)}"
+        remedy = (
+            "Give all the samples of a group the same label, in this file or in a sample sheet, as "
+            "{samples}; or pass another column as {group}."
+        )
+        raise refusal(fault, remedy)
 
 
 def choose_labels(labels: pd.Series, where: str, options: Options) -> pd.Series:
@@ -61,11 +115,14 @@ def label_tables(names: list[str], what: str, options: Options) -> dict[str, int
     unasked = len(names) > 2 and not (options.labels or options.many)
     own = _assigned(names, labels, _WITHIN) if options.labels else dict(enumerate(names))
     if unasked or len(labels) != (len(own) if what == "sheets" and len(names) > len(labels) else len(names)):
-        remedy = "Pass {groups}, or list one label for each. If they are assays, pass {samples}."
+        remedy = (
+            "Pass {groups}, or list one label for each. If they are assays, runs or subjects, pass {samples}."
+        )
         fault = f"There are {len(names)} {what}, {listing(names)}. "
         raise NamesError(fault + advise(remedy, groups="all"), options.labels)
     if twice := repeated(labels):
-        raise refusal(f"Two files are named {twice[0]!r}", "Label them with {groups}.", groups=("a", "b"))
+        remedy = "Label them with {groups}. If each is a sample's or a subject's, pass a sheet as {samples}."
+        raise refusal(f"Two files are named {twice[0]!r}", remedy, groups=("a", "b"))
     if len(own) == len(labels):
         return {own[k]: k for k in sorted(own)}
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from . import clutter, orientation
 from .cells import EXCEL_ERRORS, GAP, MISSING, is_code, is_text
-from .conventions import ALSO_MEASURED, SAMPLE_DETAIL, SAMPLE_ID
-from .labels import choose_labels, read_labels
-from .matching import match_samples
+from .labels import choose_labels, parted, read_labels
 from .messages import doubt, listing, refusal
+from .suspects import warn_of_names
 from .table import NOT_HEADER, Table, positions, require_unique
+from .words import refuse_words
 
 _NOT_SAMPLES = "they are not samples"
 
@@ -27,13 +27,24 @@ class LabelledRows(NamedTuple):
     decimal: str
 
 
-def labelled_within(table: Table, group: str) -> LabelledRows:
-    """Read a table that has the groups in one of its own columns, or in one of its rows."""
+def labelled_within(tables: list[Table], group: str) -> list[LabelledRows]:
+    """Read tables that have the groups in one of their own columns, or in one of their rows."""
+    found = [_with_groups(table, group) for table in tables]
+    for name in tables[0].options.annotations:
+        found[0][0].find(name, "If another file has it, pass that as {samples}. " + NOT_HEADER)
+    labels = read_labels([table for table, _ in found], group)
+    return [
+        _with_own_ids(table, [table.find(group)], part, named)
+        for (table, named), _, part in parted(labels, found, [len(table.rows) for table, _ in found])
+    ]
+
+
+def _with_groups(table: Table, group: str) -> tuple[Table, bool]:
+    """Return a table's samples in rows, with a column of groups; and whether its header can name them."""
     above = table.take(table.rows < table.n_note_rows).column(0)
     unnamed = positions(group, table.names[:1]) and positions(group, above)  # the labels are the only header
     if table.samples_in == "rows" or (not (table.samples_in or unnamed) and positions(group, table.names)):
-        table = clutter.only_samples(table, column := table.find(group))
-        return _with_own_ids(table, [column], read_labels(table, column))
+        return clutter.only_samples(table, [column := table.find(group)], column), True
 
     everything = range(len(table.names))
     genes = orientation.feature_name_column(table, everything)
@@ -47,17 +58,16 @@ def labelled_within(table: Table, group: str) -> LabelledRows:
     details = [
         j for j in details if j < first or cells[j].lower() in MISSING or table.n_texts[j] == len(table.rows)
     ]
-    table = _turned(table, everything, details, _NOT_SAMPLES)
-    return _with_own_ids(table, [row := table.find(group)], read_labels(table, row), not unnamed)
+    return turned(table, everything, details), not unnamed
 
 
 def labelled_whole(table: Table, label: str | list[str], samples_in: str, peers: list[Table]) -> LabelledRows:
     """Read one of the tables `peers`, whose samples all have one label, or have these labels in order."""
     if samples_in == "rows":
-        table = clutter.only_samples(table, None)
+        table = clutter.only_samples(table, [])
     else:
         others = {*orientation.feature_details(table), *orientation.tool_columns(table, peers)}
-        table = _turned(table, range(len(table.names)), sorted(others), _NOT_SAMPLES)
+        table = turned(table, range(len(table.names)), sorted(others))
     if isinstance(label, str):
         return _with_own_ids(table, [], pd.Series([label] * len(table.rows), name="group"))
     if len(label) != (n := len(table.rows)):
@@ -66,39 +76,13 @@ def labelled_whole(table: Table, label: str | list[str], samples_in: str, peers:
     return _with_own_ids(table, [], labels)
 
 
-def labelled_by_sheet(tables: list[Table], sheet: Table) -> list[LabelledRows]:
-    """Read from each table the samples that all have and that a sample sheet lists, in the sheet's order."""
-    matches = [match_samples(table, sheet) for table in tables]
-    group = str(sheet.options.group)
-    pieces = []
-    if not (rows := sorted(set.intersection(*(set(match.places) for match in matches)))):
-        fault = f"No sample is in all of {listing(table.path for table in tables)}, as it would be in assays"
-        raise refusal(fault, "If each is a group, leave out {samples} and {group}.")
-    labels = read_labels(sheet.take(rows), sheet.find(group))
-    sheet = sheet.take(kept := np.array(rows)[labels.index])
-    ids = pd.Index(sheet.column(matches[0].key), name=sheet.names[matches[0].key] or None)
-    for table, match in zip(tables, matches, strict=True):
-        places = [match.places[i] for i in kept]
-        why = "not in the sample sheet"
-        others = sorted(set(range(len(match.names))) - set(match.places.values()))
-        if match.column is None:
-            turned = _turned(table, others, others, why)
-            table = turned.take(np.searchsorted(turned.rows, table.columns[places]))
-            taken = []
-        else:
-            table.warn_left_out((match.names[i] or table.place(i, 0)[0] for i in others), why)
-            taken = [match.column, *positions(group, table.names), *positions("", table.names[:1])]
-            table = table.take(places)
-        pieces.append(_samples(table, taken, ids, labels, sheet))
-    return pieces
-
-
-def _turned(table: Table, candidates: range | list[int], others: list[int], why: str) -> Table:
+def turned(table: Table, candidates: range | list[int], others: list[int], why: str = _NOT_SAMPLES) -> Table:
     """Make rows of the columns of samples: all but the `others`, and the candidate that names the genes."""
     if table.options.id_column is False or not candidates:
         fault = f"{table.path} has features in rows, so a column must name them"
         raise refusal(fault, "Pass that column as {id_column}.")
     genes = orientation.feature_name_column(table, candidates)
+    refuse_words(table, len(table.names) - len({genes, *others}))
     table.warn_left_out((table.title(j) for j in others if j != genes), why)
     table = clutter.without_flagged(clutter.without_summaries(table, of_samples=False))
     names = table.column(genes)
@@ -118,41 +102,24 @@ def _with_own_ids(table: Table, taken: list[int], labels: pd.Series, named: bool
         table.take(table.kinds[:, j] == GAP).refuse(j, list(EXCEL_ERRORS), "Name the sample.")
         ids = pd.Index(np.asarray(table.texts(j)), name=table.names[j] or None)
         taken = [*taken, j]
-    return _samples(table, taken, ids, labels)
+    return samples_of(table, taken, ids, labels, table.options.annotations)
 
 
-def _samples(
-    table: Table, taken: list[int], ids: pd.Index | None, labels: pd.Series, sheet: Table | None = None
+def samples_of(
+    table: Table, taken: list[int], ids: pd.Index | None, labels: pd.Series, annotations: list[str]
 ) -> LabelledRows:
-    """Part the columns of a table of samples, other than those taken, into annotations and features."""
-    own = {
-        name: table.find(name)
-        for name in table.options.annotations
-        if not sheet or (positions(name, table.names) and not positions(name, sheet.names))
-    }
+    """Part the columns of a table of samples, other than those taken, into `annotations` and features."""
+    own = {name: table.find(name) for name in annotations}
     features = clutter.only_features(table.without([*taken, *own.values()]))
     decimal = features.decimal_mark(table.select(own.values()))
     notes = pd.DataFrame(index=range(len(table.rows)))
-    for name in table.options.annotations:
-        holder = sheet if sheet and name not in own else table
-        notes[name] = _annotation(holder.select([holder.find(name)]), decimal if name in own else None)
-    _warn_of_bookkeeping(features, decimal, among_genes=table.turned and not taken)
+    for name, j in own.items():
+        notes[name] = annotation(table.select([j]), decimal)
+    warn_of_names(features, decimal, among_genes=table.turned and not taken)
     return LabelledRows(features, ids, labels, notes, decimal)
 
 
-def _warn_of_bookkeeping(features: Table, decimal: str, among_genes: bool) -> None:
-    ids = [] if features.turned or features.options.id_column is False else features.named(SAMPLE_ID)
-    suspects = features.select(sorted({*features.named(SAMPLE_DETAIL), *ids}))
-    suspects = suspects.without(suspects.named(ALSO_MEASURED) if among_genes else ())
-    whole = ~(suspects.numbers(decimal) % 1 > 0).any(axis=0)
-    if names := [name for j, name in enumerate(suspects.names) if whole[j] or name[:3].lower() == "age"]:
-        fault = (
-            f"{features.path}: {listing(names)} became features but look like identifiers, batches or ages"
-        )
-        doubt(fault, "If they are, name them in {annotations}.")
-
-
-def _annotation(column: Table, decimal: str | None) -> np.ndarray | list[str | None]:
+def annotation(column: Table, decimal: str | None) -> np.ndarray | list[str | None]:
     """Read a table of one column as numbers if it can be. Codes such as 007 are text."""
     cells = column.column(0)
     codes = column.options.missing[None]

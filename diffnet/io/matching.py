@@ -2,13 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 from unicodedata import normalize
 
 from .conventions import INTENSITIES, SAMPLE_ID
-from .messages import listing, note, refusal
+from .messages import counted, listing, note, refusal
 from .table import Table, repeated, require_unique
 
 _Words = tuple[str, ...]
@@ -27,31 +28,92 @@ class Match(NamedTuple):
     places: _Pairs
 
 
-def match_samples(table: Table, sheet: Table) -> Match:
-    """Match a sheet to a table, and say what does not fit."""
-    *_, names, key, places = match = _best_match(table, sheet)
+def match_table(table: Table, sheet: Table, among_several: bool = False) -> Match:
+    """Match a sheet to a table's header, or to one of its columns. One of several may have one sample."""
+    best = _best_match({j: partial(_names, table, j) for j in _name_columns(table)}, sheet)
+    exact_text = best.merit[1] and sheet.n_texts[best.key]
+    if len(best.places) < (1 if among_several and exact_text and _are_ids(sheet, best.key) else 2):
+        by_file = " If each file is a sample's or a subject's, name the file or its folder as the sheet does."
+        raise ValueError(
+            f"No column of {sheet.path} names the samples of {table.path}. Its first row has "
+            f"{listing(sheet.row(0), 5)}; the table's columns are {listing(table.names, 5)}, and its rows "
+            f"{listing(table.column(0), 5)}. Name the samples alike in both." + by_file * among_several
+        )
+    return best
+
+
+def match_names(names: list[str], sheet: Table) -> Match:
+    """Match a sheet to names that were gathered from several files."""
+    return _best_match({None: lambda: names}, sheet)
+
+
+def report_match(match: Match, source: str, sheet: Table) -> None:
+    """Say what does not fit between a sheet and the `source` of the names."""
+    *_, names, key, places = match
     listed = sheet.column(key)
-    used = {names[j] for j in places.values()}
     require_unique(sheet.path, "row for", filter(None, listed))
-    require_unique(table.path, "sample named", (x for x in names if x in used))
     if renamed := [f"{listed[i]!r} to {names[j]!r}" for i, j in places.items() if listed[i] != names[j]]:
-        note(f"Matched {len(renamed)} name(s) of {sheet.path} to those of {table.path}, as {renamed[0]}")
+        note(f"Matched {counted(len(renamed), 'name')} of {sheet.path} to those of {source}, as {renamed[0]}")
     absent = [name or sheet.place(i, 0)[0] for i, name in enumerate(listed) if i not in places]
-    sheet.warn_left_out(absent, f"not in {table.path}")
-    return match
+    sheet.warn_left_out(absent, f"not in {source}")
 
 
-def _best_match(table: Table, sheet: Table) -> Match:
-    """Try each column of the sheet on the table's header and on its columns, exactly and then loosely."""
+def names_samples(table: Table, sheet: Table) -> bool:
+    """Say whether a table's header, or one of its columns, is mostly names that the sheet has."""
+    axes = (_names(table, j) for j in _name_columns(table))
+    return any(
+        len(pairs) > max(len(names) / 2, 1) for names in axes for _, pairs, _ in _exactly(sheet, names)
+    )
+
+
+def match_files(names: list[str], sheet: Table) -> list[str] | None:
+    """Return the sample that each file or its folder is named after; None unless enough have one."""
+    # Assays may be numbered as samples are, but there are fewer of them.
+    most = len(sheet.rows) // 2 + 1
+    for within, fewest in ((False, min(_FEWEST_SAMPLES, most)), (True, max(_FEWEST_SAMPLES, most))):
+        best: list[str | None] = []
+        for key in filter(partial(_are_ids, sheet), range(len(sheet.names))):
+            ids = {_words(PureWindowsPath(cell).name): cell for cell in sheet.column(key)}
+            best = max(best, [_owner(name, ids, within) for name in names], key=lambda x: len({*x, None}))
+        if len({*best} - {None}) >= fewest:
+            return [sample or name for sample, name in zip(best, names, strict=True)]
+    return None
+
+
+def _owner(path: str, ids: dict[_Words, str], within: bool) -> str | None:
+    """Return the id that a file's name, or a folder's, begins with; or the first that it has `within` it."""
+    for words in map(_words, path.split("/")[::-1]):
+        for start in range(len(words) if within else 1):
+            for end in range(len(words), start, -1):
+                if words[start:end] in ids:
+                    return ids[words[start:end]]
+    return None
+
+
+def _are_ids(sheet: Table, key: int) -> bool:
+    return not repeated(filter(None, sheet.column(key)))
+
+
+def _names(table: Table, column: int | None) -> list[str]:
+    return table.names if column is None else table.column(column)
+
+
+def _name_columns(table: Table) -> list[int | None]:
+    """Return the columns that could name the samples, with None for the header."""
     columns: list[int | None] = [] if table.samples_in == "rows" else [None]
     if table.samples_in != "columns":
         texts = (table.n_texts > table.n_numbers).nonzero()[0]
         given = table.options.id_column
         columns += [table.find(given)] if given else sorted({0, *texts, *table.named(SAMPLE_ID)})
+    return columns
+
+
+def _best_match(columns: dict[int | None, Callable[[], list[str]]], sheet: Table) -> Match:
+    """Try each column of the sheet on each list of names, exactly and then loosely."""
     found: list[Match] = []
     for exact in (True, False):
-        for column in columns:
-            names = table.names if column is None else table.column(column)
+        for column, read in columns.items():
+            names = read()
             for key, places, likely in (_exactly if exact else _loosely)(sheet, names):
                 found.append(Match((len(places), exact, likely), column, names, key, places))
             best = max(found, key=lambda match: match.merit)
@@ -60,37 +122,15 @@ def _best_match(table: Table, sheet: Table) -> Match:
                 break
         if len(best.places) == len(sheet.rows):
             break
+        if len(best.places) > max(len(best.names) / 2, 1):  # these are the samples, of a longer sheet
+            columns = {best.column: columns[best.column]}
 
-    if len(best.places) < 2:
-        raise ValueError(
-            f"No column of {sheet.path} names the samples of {table.path}. Its first row has "
-            f"{listing(sheet.row(0), 5)}; the table's columns are {listing(table.names, 5)}, and its rows "
-            f"{listing(table.column(0), 5)}. Name the samples alike in both."
-        )
-    for rival in found:
+    for rival in found if len(best.places) > 1 else ():
         if (rival.column, rival.merit) == (best.column, best.merit) and rival.places != best.places:
             both = listing([sheet.names[best.key], sheet.names[rival.key]])
             remedy = "Remove one, or give the samples names that are not numbers."
             raise refusal(f"{sheet.path}: both {both} could name the samples", remedy)
     return best
-
-
-def match_files(names: list[str], sheet: Table) -> list[str] | None:
-    """Return the sample whose name each file's begins with, or its folder's; None unless enough have one."""
-
-    def owner(name: str, ids: dict[_Words, str]) -> str | None:
-        starts = (words[:k] for words in map(_words, name.split("/")[::-1]) for k in range(len(words), 0, -1))
-        return next((ids[start] for start in starts if start in ids), None)
-
-    best: list[str | None] = []
-    for cells in map(sheet.column, range(len(sheet.names))):
-        if not repeated(filter(None, cells)):
-            ids = {_words(PureWindowsPath(cell).name): cell for cell in cells}
-            best = max(best, [owner(name, ids) for name in names], key=lambda found: len({*found, None}))
-    # Assays may be numbered as samples are, but there are fewer of them.
-    if len({*best} - {None}) < min(_FEWEST_SAMPLES, len(sheet.rows) / 2 + 1):
-        return None
-    return [sample or name for sample, name in zip(best, names, strict=True)]
 
 
 def _exactly(sheet: Table, names: list[str]) -> Iterator[tuple[int, _Pairs, bool]]:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._advice import advise
-from .._checks import DataWarning, listing, warn
+from .._checks import DataWarning, counted, listing, warn
 
-__all__ = ["NamesError", "doubt", "listing", "note", "refusal"]
+__all__ = ["NamesError", "counted", "doubt", "listing", "note", "refusal"]
 
 
 class NamesError(ValueError):

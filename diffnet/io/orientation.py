@@ -94,6 +94,26 @@ def feature_name_column(table: Table, candidates: range | list[int], guess: bool
     return next(named, first) if passed else first
 
 
+def distinct_name_column(table: Table) -> str | None:
+    """Name a column of the file that tells the features apart, in a table that was turned to its samples."""
+    if not (table.turned and table.header):
+        return None
+    others = np.setdiff1d(np.arange(len(table.header)), table.rows)
+    rest = replace(
+        table, rows=table.columns, columns=others, names=[table.header[j] for j in others], turned=False
+    )
+    return distinct_names(rest)
+
+
+def distinct_names(table: Table) -> str | None:
+    """Name a column that has a different text in each row, or a different number under a word like "id"."""
+    coded = [j for j in table.named(conventions.CORNER) if (table.kinds[:, j] == WHOLE).all()]
+    for j in (*np.flatnonzero(table.n_texts > table.n_numbers), *coded):
+        if len(set(table.column(j)) - {""}) == len(table.rows):
+            return table.names[j]
+    return None
+
+
 def feature_details(table: Table) -> list[int]:
     """Return the columns that describe features and are not samples, in a table with features in rows."""
     measured = (table.kinds[:, 1:] < GAP).any(axis=1) & (table.rows >= table.n_note_rows)
@@ -121,6 +141,11 @@ def with_first_row(table: Table, *peers: Table) -> Table:
     """Take a table's header for data, if it is a name and its values like the rows below."""
     if table.unit != "line" or table.options.header or _is_header(table, peers):
         return table
+    return as_data(table)
+
+
+def as_data(table: Table) -> Table:
+    """Make a table's header its first row."""
     names = ["", *(f"column {j + 1}" for j in table.columns[1:])]
     row = table.n_note_rows - 1
     return replace(table, rows=np.sort([row, *table.rows]), names=names, header=[], n_note_rows=row)

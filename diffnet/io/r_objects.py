@@ -1,5 +1,6 @@
 """The tables in an R file. rdata parses it; its converter would lose repeated names and most classes."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,12 +9,19 @@ import pandas as pd
 from rdata.conversion import convert_char
 from rdata.parser import RObject, parse_data
 
+_MOST_OBJECTS = 20_000
 _TIME_UNITS = {"Date": "D", "POSIXct": "s"}
 
 
 def read_tables(data: bytes, encoding: str) -> dict[str, pd.DataFrame]:
     """Find the data frames and the matrices with names, in lists too."""
-    parsed = parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
+    # A workspace is a chain of its objects, which the parser follows by recursion.
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(limit + _MOST_OBJECTS)
+    try:
+        parsed = parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
+    finally:
+        sys.setrecursionlimit(limit)
     return dict(_tables("", _convert(parsed.object, encoding)))
 
 
@@ -29,8 +37,7 @@ def _convert(node: RObject | None, encoding: str) -> Any:
     if node is None or (kind := node.info.type.name) not in ("LIST", "VEC", "LGL", "INT", "REAL", "STR"):
         return []
     if kind == "LIST":  # a chain, such as a workspace or the attributes
-        name = _text((node.tag.referenced_object or node.tag).value, encoding) if node.tag else ""
-        return [(name, _convert(node.value[0], encoding)), *_convert(node.value[1], encoding)]
+        return list(_chain(node, encoding))
     marks = dict(_convert(node.attributes, encoding))
     if kind == "VEC":
         names = marks.get("names", [""] * len(node.value))
@@ -46,6 +53,13 @@ def _convert(node: RObject | None, encoding: str) -> Any:
     matrix = np.asarray(values).reshape(marks["dim"].astype(int), order="F")
     axes = [names if len(names) else None for _, names in marks.get("dimnames", ())]
     return pd.DataFrame(matrix, *axes) if axes else matrix
+
+
+def _chain(node: RObject, encoding: str) -> Iterator[tuple[str, Any]]:
+    while node.info.type.name == "LIST":
+        name = _text((node.tag.referenced_object or node.tag).value, encoding) if node.tag else ""
+        yield name, _convert(node.value[0], encoding)
+        node = node.value[1]
 
 
 def _frame(items: list[tuple[str, Any]], rows: Any) -> pd.DataFrame:

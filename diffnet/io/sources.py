@@ -1,6 +1,6 @@
 """From a path to the tables in it, whatever the format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
@@ -37,6 +37,15 @@ _FORMATS = {
     rb"\0{12}\xc2\xea\x81\x60": partial(read_labelled, "SAS", "read_sas7bdat"),
     rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n": read_r,
     rb'\s*\{\s*".*(Biological Observation|"matrix_type"|"metadata")': partial(refuse, *BIOM),
+    rb'\s*\{\s*"METABOLOMICS WORKBENCH"': partial(
+        refuse,
+        "a Metabolomics Workbench download in JSON",
+        "the Workbench's mwTab download; keep its block of data",
+    ),
+    rb"\x93NUMPY": partial(
+        refuse, "a NumPy array", "numpy.savetxt('x.csv', numpy.load({!r}), delimiter=',')"
+    ),
+    rb"MATLAB \d\.\d MAT-file": partial(refuse, "a MATLAB file", "writematrix(matrix, 'x.csv')"),
     rb"%%MatrixMarket": partial(refuse, "a 10x matrix", "scanpy.read_10x_mtx(folder).write('x.h5ad')"),
     rb"(!Checksum.*)?\^HEADER": partial(refuse, "from SomaScan", "somadata.read_adat({!r}).to_csv('x.csv')"),
 }
@@ -68,26 +77,43 @@ def read_sheet(path: str, options: Options) -> tuple[str, Table]:
     tables = {name: read() for name, read in parts.items()}
     group = str(options.group)
     fitting = [name for name in tables if len(tables) == 1 or positions(group, tables[name].names)]
+    # Where the table of measurements has the groups, the sheet is the one with the annotations that it lacks.
+    for name in options.annotations if len(fitting) < 2 else ():
+        holders = [k for k in tables if positions(name, tables[k].names)]
+        if (
+            len(holders) == 1
+            and holders != fitting
+            and all(_is_data(tables[k], tables[holders[0]]) for k in fitting)
+        ):
+            fitting = holders
+            break
     if len(fitting) != 1:
         fault = f"{path} has the sheets [{listing(parts)}], and {len(fitting)} have a column {group!r}"
         raise refusal(fault, "Save the sample sheet in a file of its own.")
     sheet = tables[fitting[0]]
-    return fitting[0], without_second_header(sheet, sheet.find(group))
+    return fitting[0], without_second_header(sheet, positions(group, sheet.names)[:1])
+
+
+def _is_data(table: Table, other: Table) -> bool:
+    return table.n_numbers.sum() > other.n_numbers.sum()
 
 
 def read_classes(path: str, encoding: str | None) -> list[str] | None:
     """Return each sample's label if the file is a CLS file: counts, class names, and a row of labels."""
     if _opener(path):
         return None
-    lines = (line.replace('"', "").strip() for line in read_lines(path, encoding) if line.strip())
-    counts, names = [*islice(lines, 2), "", ""][:2]
+
+    def lines(warned: bool) -> Iterator[str]:
+        return (line.replace('"', "").strip() for line in read_lines(path, encoding, warned) if line.strip())
+
+    counts, names = [*islice(lines(warned=True), 2), "", ""][:2]  # another reader warns if it is no CLS file
     if counts == "#numeric":
         raise ValueError(f"{path} gives each sample a number, not a class. Give a categorical CLS file.")
     sizes = counts.split()
     if len(sizes) != 3 or not all(map(str.isdecimal, sizes)) or not names.startswith("#"):
         return None
     classes = names[1:].split()
-    labels = " ".join(lines).split()
+    labels = " ".join(islice(lines(warned=False), 2, None)).split()
     used = list(dict.fromkeys(labels))
     if (len(labels), len(classes), len(used)) != (int(sizes[0]), int(sizes[1]), int(sizes[1])):
         found = f"names {len(classes)} classes and has {len(labels)} labels of {len(used)} kinds"

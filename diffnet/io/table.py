@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._advice import advise
-from .cells import COMMA, GAP, MAYBE_COMMA, MAYBE_POINT, POINT, STRING, TEXT, WHOLE, Cells, is_code
+from .cells import COMMA, GAP, MAYBE_COMMA, MAYBE_POINT, POINT, STRING, TEXT, WHOLE, Cells, Codes, is_code
 from .conventions import NO_LABEL
 from .messages import NamesError, listing, note, refusal
 from .options import Options
@@ -41,6 +41,8 @@ class Table:
     note_columns: Collection[int] = ()
     n_index: int = 0  # first columns that are declared to name the rows
     samples_in: str | None = None  # as the user or the file declares
+    n_merged: int = 0  # last columns whose values were read already, and may equal a code only by merging
+    sighting: str = ""  # where the file's first lines have the name of the groups, for a message
 
     @cached_property
     def kinds(self) -> np.ndarray:
@@ -74,12 +76,16 @@ class Table:
         """Empty the cells that hold their own column's code for a missing value."""
         for name, codes in self.options.missing.items():
             for j in positions(name, self.names) if name else ():
-                rows = self.rows[[is_code(cell, codes) for cell in self.column(j)]]
-                coded = self._in_file(rows, self.columns[j])
-                self.cells.values[coded] = np.nan
-                self.cells.kinds[coded] = GAP
-                self.cells.places[coded] = 0
+                self.empty_codes(j, codes)
         return replace(self)  # which forgets the kinds
+
+    def empty_codes(self, j: int, codes: Codes, i: Any = slice(None)) -> None:
+        """Empty the cells of a column, or those in its rows `i`, that hold one of these codes."""
+        rows = self.rows[i][[is_code(cell, codes) for cell in self.column(j, i)]]
+        coded = self._in_file(rows, self.columns[j])
+        self.cells.values[coded] = np.nan
+        self.cells.kinds[coded] = GAP
+        self.cells.places[coded] = 0
 
     def take(self, rows: Any) -> "Table":
         """Return these rows only, given as positions or as a mask."""
@@ -119,11 +125,24 @@ class Table:
         found = positions(name, self.names)
         what = "row" if self.turned else "column"
         if not found:
-            fault = f"{self.path} has no {what} {name!r}, only {listing(self.names)}. "
-            raise NamesError(fault + advise(remedy), [name])
+            raise self.lacks(name, remedy)
         if len(found) > 1 and len({tuple(self.column(j)) for j in found}) > 1:
             raise refusal(f"{self.path} has more than one {what} named {name!r}", "Keep only one.")
         return found[0]
+
+    def lacks(self, name: str, remedy: str, *others: "Table") -> NamesError:
+        """Return the error for a column that is not there. If it is the groups', say where its name is."""
+        fault = (
+            f"{self.path} has no {'row' if self.turned else 'column'} {name!r}, only {listing(self.names)}. "
+        )
+        seen = [table.sighting for table in (self, *others) if table.sighting and name == table.options.group]
+        if seen:
+            fault += f"That name occurs in {seen[0]}. "
+            remedy = (
+                "Groups are read from a row or a column that has just their name as its heading. Otherwise "
+                "write each sample's name and group in a sample sheet, and pass that as {samples}."
+            )
+        return NamesError(fault + advise(remedy), [name])
 
     def texts(self, j: Any, i: Any = slice(None)) -> pa.Array:
         """Return a column's cells, or those in its rows `i`, as they were typed."""
@@ -176,8 +195,9 @@ class Table:
         values = values.T if self.turned else values
         if (grouped := self.kinds == thousands).any():
             values[grouped] = np.rint(1000 * values[grouped])
+        typed = self.columns < self.cells.values.shape[1] - self.n_merged if self.n_merged else True
         for code in self.options.missing[None]:
-            values[values == code] = np.nan  # a word equals none
+            values[(values == code) & typed] = np.nan  # a word equals none
         return values
 
     def decimal_mark(self, *others: "Table") -> str:

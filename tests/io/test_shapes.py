@@ -120,9 +120,10 @@ def test_a_workbook_that_is_also_the_sample_sheet_is_listed_once(clean, tmp_path
     assert dict(reading.summary(data))["Files"] == "'book.xlsx'"
 
 
-def test_groups_are_not_assays(inputs):
+def test_tables_that_are_neither_assays_nor_runs(inputs, clean, write):
+    paths = write(clean.iloc[:6, 1:4].to_csv(), "a.csv"), write(clean.iloc[6:, 4:].to_csv(), "b.csv")
     with pytest.warns(DataWarning), pytest.raises(ValueError, match=r"No sample is in all.*samples="):
-        read_groups("control.csv", "treated.csv", **SHEET)
+        read_groups(*paths, **SHEET)
 
 
 def test_assays_with_their_own_ids_and_gaps(inputs, clean, write):

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from diffnet_compendium.cli import options
+from diffnet_compendium.common.writing import writing
 from diffnet_compendium.page.flags import worded
 
 _PACKAGE = Path(__file__).parents[1]
@@ -130,7 +131,8 @@ def _copy(folder: Path) -> int:
             print(f"Kept    {target}, which was already there")
             continue
         try:
-            shutil.copyfile(notebook, target)
+            with writing(target):
+                shutil.copyfile(notebook, target)
         except BaseException:
             target.unlink()  # or the next run would keep a part of it
             raise

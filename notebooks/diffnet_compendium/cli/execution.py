@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from diffnet_compendium.cli.launch import started_kernel
+from diffnet_compendium.common.writing import writing
 from diffnet_compendium.page import layout
 from diffnet_compendium.page.filenames import OUTPUTS
 
@@ -29,7 +30,9 @@ def make_report(notebook: Path, parameters: dict[str, Any], folder: Path) -> str
     with tempfile.TemporaryDirectory(prefix="diffnet-", ignore_cleanup_errors=True) as scratch:
         with started_kernel(scratch) as kernel:
             executed = _execute(notebook, parameters, kernel, Path(scratch, "report.ipynb"))
-        Path(scratch, "report.html").write_text(layout.render(executed), encoding="utf-8")
+        page = layout.render(executed)
+        with writing(path := Path(scratch, "report.html")):
+            path.write_text(page, encoding="utf-8")
         publish(Path(scratch), folder)
     return layout.finding(executed)
 
@@ -83,7 +86,8 @@ def _execute(notebook: Path, parameters: dict[str, Any], kernel: Any, copy: Path
         raise ReportError(
             "The analysis was killed, perhaps for lack of memory. Try fewer features."
         ) from None
-    nbformat.write(executed, copy)
+    with writing(copy):
+        nbformat.write(executed, copy)
     return executed
 
 
@@ -95,7 +99,11 @@ def publish(source: Path, folder: Path) -> None:
     (folder / "figures").mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".diffnet-", dir=folder) as beside:
         new, old = Path(beside, "new"), Path(beside, "old")
-        shutil.copytree(source, new)  # only renames are left, and they need no room on the disk
+        (new / "figures").mkdir(parents=True)
+        for name in (name for name in OUTPUTS if (source / name).is_file()):
+            with writing(folder / name):
+                shutil.copy2(source / name, new / name)
+        # Only renames are left, and they need no room on the disk.
         (old / "figures").mkdir(parents=True)
         moves = [(folder / name, old / name) for name in reversed(OUTPUTS) if (folder / name).is_file()]
         moves += [(new / name, folder / name) for name in OUTPUTS if (new / name).is_file()]

@@ -54,7 +54,7 @@ SECTIONS = {
         Option(
             "second_table",
             FILES,
-            "more files: one per group or, with a sample sheet, one per assay or sample",
+            "more files: one per group or run or, with a sheet, per assay, sample or subject",
         ),
         Option(
             "group", TEXT, "the column or row that holds the group labels, in the table or the sample sheet"
@@ -62,7 +62,7 @@ SECTIONS = {
         Option(
             "samples",
             TEXT,
-            "a sample sheet (a table with a row per sample), if the labels are not in the data",
+            "a sample sheet: a row per sample or subject, with groups or covariates",
         ),
         Option(
             "groups",
@@ -128,7 +128,7 @@ SECTIONS = {
         Option(
             "sets",
             PATH,
-            "a GMT file of sets of features to test, such as pathways, in place of clusters in the data",
+            "sets to test in place of clusters in the data: a GMT file, or a table of gene and set",
             recent=True,
         ),
         Option(

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from diffnet_compendium.common.writing import writing
+
 
 def write_atomically(files: Mapping[Path, bytes]) -> None:
     """Write every file beside its destination, then rename them all, so that none is ever left in part."""
@@ -14,7 +16,7 @@ def write_atomically(files: Mapping[Path, bytes]) -> None:
     try:
         for path, temporary in staged.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            with temporary.open("wb") as stream:
+            with writing(path), temporary.open("wb") as stream:
                 stream.write(files[path])
                 stream.flush()
                 os.fsync(stream.fileno())

@@ -3,6 +3,7 @@
 import re
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -100,7 +101,7 @@ def load(table: Any, second_table: Any, *, donors: Any, covariates: Any, **optio
     return Data(
         X,
         y,
-        notes[donor[0]] if donor else None,
+        notes[donor[0]] if donor else _subjects(X),
         notes[adjust] if adjust else None,
         (*files, options["samples"]) if "samples" in options else tuple(files),
         _steps(options, X),
@@ -127,6 +128,12 @@ def _read(
                 raise  # no other reading would mend it
             refusals.append(error)
     raise refusals[0]
+
+
+def _subjects(X: pd.DataFrame) -> pd.Series | None:
+    """Return each row's subject, if each subject's series had a file of its own."""
+    owners = {row: subject for subject, rows in X.attrs.get("series", {}).items() for row in rows}
+    return pd.Series(owners, name=X.index.name or "subject").loc[X.index] if owners else None
 
 
 def _with_factors(notes: pd.DataFrame, covariates: list[str], factors: Any) -> pd.DataFrame:
@@ -158,6 +165,7 @@ def _steps(options: dict[str, Any], X: pd.DataFrame) -> tuple[str, ...]:
     codes = "; ".join(", ".join(missing[name]) + (f" in {name}" if name else "") for name in missing)
     sentences = {
         "tables": "The assays were joined by sample name, and only the samples in all of them were kept.",
+        "series": "Each subject's samples were read from its own file, in that file's order.",
         "features": "Only the features that every file has were kept.",
         "repeated": f"Features of one name were merged by their {options.get('repeated')}.",
         "missing": f"Values coded as {codes} were taken as missing.",
@@ -173,7 +181,9 @@ def _steps(options: dict[str, Any], X: pd.DataFrame) -> tuple[str, ...]:
 
 def summary(data: Data) -> list[tuple[str, str]]:
     """Say what was read, as rows of a label and plain text. The remarks may hold the files' folders."""
-    X, files = data.X, [Path(file).name for file in dict.fromkeys(data.files)]
+    X, paths = data.X, list(map(Path, dict.fromkeys(data.files)))
+    uses = Counter(path.name for path in paths)
+    files = [path.name if uses[path.name] == 1 else f"{path.parent.name}/{path.name}" for path in paths]
     groups = [f"{name!r} ({size:,} samples)" for name, size in data.y.value_counts(sort=False).items()]
     if data.file_for_each_group:
         groups = [f"{group} from {file}" for group, file in zip(groups, files, strict=True)]
@@ -186,6 +196,11 @@ def summary(data: Data) -> list[tuple[str, str]]:
     ]
     for name, features in X.attrs.get("tables", {}).items():
         rows.append(("Assay", f"{name!r}, with {len(features):,} features: {listing(features, FIRST_NAMES)}"))
+    if sizes := [len(samples) for samples in X.attrs.get("series", {}).values()]:
+        span = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
+        rows.append(
+            ("Series", f"{len(sizes):,}, of {span} samples each, in the order in which each file has them")
+        )
     rows.append(("Values", f"from {X.to_numpy().min():.6g} to {X.to_numpy().max():.6g}"))
     if data.donors is not None:
         rows.append(("Donors", _described(data.donors, "donors")))

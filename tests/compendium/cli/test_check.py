@@ -111,3 +111,16 @@ def test_only_an_error_about_a_name_has_a_list_read_in_another_way(tmp_path):
     table.assign(**{"age,": 1}).rename(columns={"age,": "age, years"}).to_csv(path, index=False)
     with pytest.raises(ValueError, match="more than one column named 'age, years'"):
         reading.load(path, None, **options)
+
+
+def test_each_subjects_series_is_a_donors(tmp_path, capsys):
+    for k in range(1, 13):
+        (tmp_path / f"S{k}").mkdir()
+        (tmp_path / f"S{k}" / "roi.csv").write_text("".join(f"{k}.{t},{t}.5,0.{k}\n" for t in (3, 1, 2)))
+    files = sorted(map(str, tmp_path.glob("*/roi.csv")))
+    assert main(["check", *files, "--samples", "sheet.csv", "--group", "status", "--samples-in", "rows"]) == 0
+    out = capsys.readouterr().out
+    assert "'S1/roi.csv'" in out and "12, of 3 samples each" in out and "12 donors: 'S1', 'S2'" in out
+    options = {"samples": "sheet.csv", "group": "status", "samples_in": "rows"}
+    data = reading.load(files[0], files[1:], donors=None, covariates=None, **options)
+    assert data.X["x0"][data.donors == "S2"].tolist() == [2.3, 2.1, 2.2]

@@ -1,6 +1,7 @@
 """The diffnet command: its options, its failures, and what it leaves on the disk."""
 
 import ast
+import errno
 import inspect
 import json
 import os
@@ -18,6 +19,7 @@ import pandas as pd
 import pytest
 from diffnet_compendium.cli import command, execution, options
 from diffnet_compendium.common import parameters
+from diffnet_compendium.common.files import write_atomically
 from diffnet_compendium.page.filenames import OUTPUTS
 from diffnet_compendium.page.flags import worded
 from hatchling.builders.wheel import WheelBuilder
@@ -237,3 +239,17 @@ def test_a_failure_at_any_step_of_the_exchange_is_undone(monkeypatch, step, fail
     with pytest.raises(failure):
         execution.publish(new, Path("out"))
     assert contents("out") == earlier
+
+
+def test_a_full_disk_names_the_file(monkeypatch, capsys):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError, match=r"No space.*edges\.csv'"):
+        write_atomically({Path("edges.csv"): b""})
+    monkeypatch.setattr("shutil.copyfile", full)
+    with pytest.raises(OSError, match=r"No space.*out.report\.html'"):
+        execution.publish(fill("new", "new", ["report.html"]), Path("out"))
+    assert command.main(["notebooks", "copies"]) == 1
+    assert "0_overview.ipynb: No space left" in capsys.readouterr().err
