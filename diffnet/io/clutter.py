@@ -44,10 +44,11 @@ def without_summaries(table: Table, of_samples: bool, group: int | None = None) 
     return table.take(~np.isin(np.arange(len(table.rows)), summaries))
 
 
-def without_second_header(table: Table, keys: list[int]) -> Table:
+def without_second_header(table: Table, keys: list[int], marked_only: bool = False) -> Table:
     """Leave out the first rows of a table of samples, if they give units, types or questions.
 
     `keys` are columns whose cells recur in rows of data: the groups, or a long table's samples and features.
+    With `marked_only`, a row goes only if the file marks it, as with a #.
     """
     table = table.take(table.rows >= table.n_note_rows)
     rows = [table.row(i) for i in range(min(_MOST_HEADERS, len(table.rows) - 1))]
@@ -68,7 +69,7 @@ def without_second_header(table: Table, keys: list[int]) -> Table:
         if cells[0].startswith('{"ImportId"'):
             headers = i + 1
             own_columns = [j for j, cell in enumerate(cells) if conventions.SURVEY_FIELD.match(cell)]
-        elif i == headers and (commented or (no_sample and (texts > numbers or blank))):
+        elif i == headers and (commented or (no_sample and not marked_only and (texts > numbers or blank))):
             headers += 1
     starts = (next(filter(None, cells), "")[:40] for cells in rows[:headers])
     table.warn_left_out(starts, "the start of a second header")

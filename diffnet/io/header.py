@@ -127,33 +127,43 @@ def _keyed_rows(rows: list[Row]) -> list[Row]:
 
 def _find_header(rows: list[list[str]], expected: str | None) -> int:
     """Return the position of the first row that spans the table and names its columns."""
-    extents = [extent(cells) for cells in rows]
-    usual = Counter(n for n, cells in zip(extents, rows, strict=True) if n > 1 or not is_marked(cells))
     if any(cells[0].startswith("!Series_") for cells in rows):
         return next((i for i, cells in enumerate(rows) if not is_marked(cells)), len(rows))
-    width = max(usual.items(), key=lambda item: item[::-1], default=(0, 0))[0]
-    wide = [i for i, n in enumerate(extents) if n >= width - 1]
-    wide = [i for i in wide if sum(map(bool, rows[i])) > 1 or width <= 2]
+    width, wide = _wide_rows(rows)
     unmarked = [i for i in wide if not is_marked(rows[i])]
-
     named = [i for i in wide if expected and positions(expected, rows[i])]
     if named := [i for i in named if not _labels_named(rows[i], expected)]:
         # Commented rows may describe the columns in the words of the header below them; but a word that
         # comes again further down is a label.
-        below = [i for i in named if i in unmarked]
-        return below[0] if below and below == unmarked[:1] else named[0]
+        return unmarked[0] if unmarked and unmarked[0] in named else named[0]
 
     for i in wide:
-        if is_marked(rows[i]) or _are_labels(rows[i]):
-            k = next((k for k in unmarked if k > i and not _are_labels(rows[k])), 0)
-            named_ids = _are_labels(rows[i]) and SAMPLE_ID.fullmatch(rows[k][0])
-            if k and (named_ids or all(map(is_text, filter(None, rows[k][1:])))):
-                return k
+        if k := _header_below(rows, i, unmarked):
+            return k
         # One name short is R's header, if numbers follow; if more names follow, it is a title.
         under = rows[i + 1] if i + 1 < len(rows) else []
-        if extents[i] >= width or _are_labels(under) or not all(map(is_text, under[1:])):
+        if extent(rows[i]) >= width or _are_labels(under) or not all(map(is_text, under[1:])):
             return i
     return 0
+
+
+def _wide_rows(rows: list[list[str]]) -> tuple[int, list[int]]:
+    """Return the table's usual width, and the rows that have it or are one cell short."""
+    extents = [extent(cells) for cells in rows]
+    usual = Counter(n for n, cells in zip(extents, rows, strict=True) if n > 1 or not is_marked(cells))
+    width = max(usual.items(), key=lambda item: item[::-1], default=(0, 0))[0]
+    wide = [i for i, n in enumerate(extents) if n >= width - 1]
+    return width, [i for i in wide if sum(map(bool, rows[i])) > 1 or width <= 2]
+
+
+def _header_below(rows: list[list[str]], i: int, unmarked: list[int]) -> int | None:
+    """Find the row of names below row `i`, if that is a comment or a row of labels."""
+    labels = _are_labels(rows[i])
+    if not (labels or is_marked(rows[i])):
+        return None
+    k = next((k for k in unmarked if k > i and not _are_labels(rows[k])), 0)
+    named_ids = labels and SAMPLE_ID.fullmatch(rows[k][0])
+    return k if named_ids or all(map(is_text, filter(None, rows[k][1:]))) else None
 
 
 def _are_labels(cells: list[str]) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import chain, compress
 from pathlib import Path
 
@@ -25,55 +25,73 @@ _PATIENT = re.compile(r"(P|D|ID)[\W_]?\d{1,3}|\d+[\W_]?[A-Z]|(TCGA|GTEX).*")
 
 def sample_id_column(table: Table, taken: list[int]) -> int | None:
     """Return the column, other than those `taken` and the annotations, that names the samples in the rows."""
-    n = len(table.rows)
     whole = (table.kinds == WHOLE).all(axis=0)
     given = table.options.id_column
     free = np.delete(np.arange(len(whole)), [*taken, *map(table.find, table.options.annotations)]).tolist()
     if given is False or not free:
         return None
     lead = free[0]
-
-    @cache
-    def distinct(j: int) -> int:
-        quick = whole[j] and pd.Index(table.cells.values[table.rows, table.columns[j]]).is_unique
-        return n if quick else len(table.texts(j).unique())
-
-    def is_names(j: int) -> bool:
-        return not all(_QUANTITY.match(cell.as_py()) for cell in table.texts(j, table.kinds[:, j] == TEXT))
-
-    def is_code(j: int) -> bool:
-        return all(cell and cell.count(" ") < 2 for cell in table.column(j))
-
-    def checked(j: int) -> int:
-        if table.names[j] and distinct(j) < n:  # row names may repeat, as where pandas has stacked two frames
-            fault = f"{table.path}: column {table.names[j]!r} repeats {listing(repeated(table.column(j)))}"
-            remedy = "Keep each sample once, or name the column in {annotations}. A long table needs {long}."
-            raise refusal(fault, remedy)
-        return j
-
     if given is not None or (not table.names[lead] and (whole[lead] or table.n_texts[lead])):
-        return checked(lead if given is None else table.find(given))
+        return _checked_ids(table, lead if given is None else table.find(given))
+    if (found := _likely_ids(table, free, whole)) is None:
+        _refuse_numbered_rows(table, free, whole)
+    return found
 
+
+def _likely_ids(table: Table, free: list[int], whole: np.ndarray) -> int | None:
+    """Choose among the `free` columns by what the file declares, by their names, and by their cells."""
+    n = len(table.rows)
+    distinct = cache(partial(_n_distinct, table))
+    is_code = partial(_is_code, table)
     index = [j for j in free if table.columns[j] < table.n_index]
-    texts = [j for j in free if table.n_texts[j] and not table.n_numbers[j] and is_names(j)]
+    texts = [j for j in free if _is_names(table, j)]
     named = [j for j in table.named(SAMPLE_ID) if j in free and (whole[j] or table.n_texts[j])]
     named_texts = [j for j in named if table.n_texts[j]]
-    first = [j for j in texts if j == lead]
+    first = [j for j in texts if j == free[0]]
     for j in chain(index, set(first) & set(named), named_texts, first, named, filter(is_code, texts)):
         if distinct(j) == n:
             return j
     for j in (*named_texts, *filter(is_code, first)):
         if distinct(j) > max(n / 2, 2) and "" not in table.column(j):  # ids, with a sample entered twice
-            return checked(j)
+            return _checked_ids(table, j)
+    return None
 
-    if whole[lead] and not table.declared[lead] and distinct(lead) == n:
+
+def _n_distinct(table: Table, j: int) -> int:
+    whole = (table.kinds[:, j] == WHOLE).all()
+    quick = whole and pd.Index(table.cells.values[table.rows, table.columns[j]]).is_unique
+    return len(table.rows) if quick else len(table.texts(j).unique())
+
+
+def _is_names(table: Table, j: int) -> bool:
+    if table.n_numbers[j] or not table.n_texts[j]:
+        return False
+    return not all(_QUANTITY.match(cell.as_py()) for cell in table.texts(j, table.kinds[:, j] == TEXT))
+
+
+def _is_code(table: Table, j: int) -> bool:
+    return all(cell and cell.count(" ") < 2 for cell in table.column(j))
+
+
+def _checked_ids(table: Table, j: int) -> int:
+    # Row names may repeat, as where pandas has stacked two frames.
+    if table.names[j] and _n_distinct(table, j) < len(table.rows):
+        fault = f"{table.path}: column {table.names[j]!r} repeats {listing(repeated(table.column(j)))}"
+        remedy = "Keep each sample once, or name the column in {annotations}. A long table needs {long}."
+        raise refusal(fault, remedy)
+    return j
+
+
+def _refuse_numbered_rows(table: Table, free: list[int], whole: np.ndarray) -> None:
+    """Ask whether a first column of distinct whole numbers is ids or a feature."""
+    lead, n = free[0], len(table.rows)
+    if whole[lead] and not table.declared[lead] and _n_distinct(table, lead) == n:
         rising = n > 3 and (np.diff(list(map(float, table.column(lead)))) > 0).all()
         if rising or not whole[free[1:]].any():
             fault = f"{table.path}: column {table.names[lead]!r} has a different whole number in each row"
             remedy = "Pass {id_column} if it names the samples, or "
             feature = advise("{id_column} if it is a feature.", id_column=False)
             raise ValueError(f"{fault}. " + advise(remedy, id_column=table.names[lead]) + feature)
-    return None
 
 
 def feature_name_column(table: Table, candidates: range | list[int], guess: bool = False) -> int:
@@ -162,8 +180,12 @@ def _is_header(table: Table, peers: tuple[Table, ...]) -> bool:
         return bool(repeated(below)) or any(other.names[0] != corner for other in peers)
     if repeated(cells) or re.search(r"\d", corner):
         return False
+    return _numbers_are_names(table, cells, below)
 
-    # Numbers that are names mostly rise, or are whole above fractions, or follow a word unlike the rest.
+
+def _numbers_are_names(table: Table, cells: list[str], below: list[str]) -> bool:
+    """Judge a header's numbers. Names rise, are whole above fractions, or follow a word unlike the rest."""
+    corner = table.names[0]
     steps = np.diff([classify(cell)[1] for cell in cells])
     whole = "".join(cells).isdecimal()
     fractions = len(steps) and not (table.kinds[:, 1:] == WHOLE).all(axis=1).any()
@@ -201,20 +223,23 @@ def samples_are_in(tables: list[Table]) -> str:
         if not of_features:
             _warn_of_assays(tables, row_names[0], [] if headless else headers[0], False)
         return "columns"
+    return _samples_by_stems(tables, row_names[0], headers[0])
 
-    # The same names both ways: paired samples, or replicates that are numbered alike.
-    down = _stem(row_names[0])
-    across = _stem(headers[0])
+
+def _samples_by_stems(tables: list[Table], row_names: list[str], header: list[str]) -> str:
+    """Judge tables with the same names both ways: paired samples, or replicates that are numbered alike."""
+    down = _stem(row_names)
+    across = _stem(header)
     for_rows = bool(SAMPLE_WORD.fullmatch(down or "") or _ITEM.fullmatch(across or ""))
     for_columns = bool(SAMPLE_WORD.fullmatch(across or "") or FEATURE_WORD.fullmatch(down or ""))
-    numbered = across or headers[0] == [str(k + 1) for k in range(len(headers[0]))]
+    numbered = across or header == [str(k + 1) for k in range(len(header))]
     if for_rows != for_columns:
         return "rows" if for_rows else "columns"
-    if set(row_names[0]) == set(headers[0]):
+    if set(row_names) == set(header):
         return "rows"
     fault = (
-        f"{listing(table.path for table in tables)} have the same row names ({listing(row_names[0], 3)}) and "
-        f"the same column names ({listing(headers[0], 3)}), so either could be the samples"
+        f"{listing(table.path for table in tables)} have the same row names ({listing(row_names, 3)}) and "
+        f"the same column names ({listing(header, 3)}), so either could be the samples"
     )
     if numbered and down is None:
         raise refusal(fault, "Pass {samples_in} or 'columns'.", samples_in="rows")

@@ -85,11 +85,15 @@ def _with_first_rows(tables: list[Table]) -> list[Table]:
     if _same_names(headers):
         return tables
     return [
-        table
-        if table.unit != "line" or sum(map(is_text, cells)) > len(cells) / 2
-        else orientation.as_data(table)
+        table if table.unit != "line" or sum(map(is_text, cells)) > len(cells) / 2 else _headless(table)
         for table, cells in zip(tables, headers, strict=True)
     ]
+
+
+def _headless(table: Table) -> Table:
+    """Make the header data. Only its place tells what a column is, so an empty one among the others stays."""
+    columns = np.arange(table.columns[0], table.columns[-1] + 1)
+    return orientation.as_data(replace(table, columns=columns))
 
 
 def _same_names(lines: list[list[str]]) -> bool:
@@ -114,7 +118,9 @@ def _turned(tables: list[Table]) -> list[Table]:
     """Make rows of the columns. The features are numbered, unless a column names them."""
     first = tables[0]
     headed = first.header and (not first.names[0] or HEADING.fullmatch(first.names[0]))
-    named = headed or first.n_texts[0] > first.n_numbers[0] or _same_names([t.column(0) for t in tables])
+    named = (
+        headed or (first.n_texts[0] and not first.n_numbers[0]) or _same_names([t.column(0) for t in tables])
+    )
     if first.options.id_column or (named and first.options.id_column is not False):
         return [turned(t, range(len(t.names)), orientation.feature_details(t)) for t in tables]
     tables = [table.take(table.rows >= table.n_note_rows) for table in tables]

@@ -91,7 +91,8 @@ def read_sheet(path: str, options: Options) -> tuple[str, Table]:
         fault = f"{path} has the sheets [{listing(parts)}], and {len(fitting)} have a column {group!r}"
         raise refusal(fault, "Save the sample sheet in a file of its own.")
     sheet = tables[fitting[0]]
-    return fitting[0], without_second_header(sheet, positions(group, sheet.names)[:1])
+    keys = positions(group, sheet.names)[:1]  # without groups, a row of units shows by naming no sample
+    return fitting[0], without_second_header(sheet, keys, marked_only=not keys)
 
 
 def _is_data(table: Table, other: Table) -> bool:

@@ -162,3 +162,8 @@ def test_an_r_workspace_of_many_objects(inputs, write):
 
     tables, right = read_tables(crowded.read_bytes(), "utf-8"), read_tables(saved, "utf-8")
     assert right and tables.keys() == right.keys() and all(tables[k].equals(right[k]) for k in right)
+
+
+def test_text_on_the_first_line_of_a_sheet_of_covariates(check, clean, write):
+    sheet = write(clean[[]].assign(bmi=["refused", *range(20, 31)]).to_csv())
+    check("clean.csv", samples=sheet, group="status", annotations="bmi", left_out=["'refused' made it text"])

@@ -189,3 +189,8 @@ def test_series_in_doubt(series, write):
 def test_several_measures_of_one_sample_are_no_series(series, samples_in):
     with pytest.raises(ValueError, match=r"'reads', 'tpm'.*Keep one"):
         series(lambda t: t.T.iloc[:, :2].to_csv(header=["reads", "tpm"]), samples_in=samples_in)
+
+
+def test_an_empty_time_point_is_not_skipped(series):
+    with pytest.raises(ValueError, match="3 missing values"):
+        series(lambda t: t.drop(5).reindex(t.index).T.to_csv(index=False, header=False), samples_in="columns")
