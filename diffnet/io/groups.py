@@ -210,7 +210,7 @@ def _by_sheet(files: list[str], samples: str, options: Options) -> Result:
     part, sheet = read_sheet(samples, options)
     if positions(options.group, sheet.names):
         options = options._replace(group=None)
-    if len(files) > 1 and not options.long and (ids := match_files(_own_names(files), sheet)):
+    if len(files) > 1 and (ids := match_files(_own_names(files), sheet)):
         return _file_for_each(files, ids, sheet, options)
     tables = {}
     for name, file in zip(_table_names(files), files, strict=True):
@@ -232,9 +232,11 @@ def _file_for_each(files: list[str], ids: list[str], sheet: Table, options: Opti
     def read(file: str) -> Table:
         return opened.pop(file, None) or _table(file, options)
 
-    if len(files) <= len(sheet.rows) / 2 and names_samples(first, sheet):  # runs, named like a sample
+    # Runs and assays may be named like samples, and a long table of one sample names it in a column.
+    few, named = len(files) <= len(sheet.rows) / 2, names_samples(first, sheet)
+    if (few or named or len(first.rows) == 1) if options.long else (few and named):
         return read_listed(dict(zip(_table_names(files), map(read, files), strict=True)), sheet)
-    if hold_series(first, second):
+    if options.long or hold_series(first, second):
         return read_series(list(map(read, files)), ids, sheet)
     return read_listed({"": gathered(files, read, ids)}, sheet)
 

@@ -32,7 +32,7 @@ def match_table(table: Table, sheet: Table, among_several: bool = False) -> Matc
     """Match a sheet to a table's header, or to one of its columns. One of several may have one sample."""
     best = _best_match({j: partial(_names, table, j) for j in _name_columns(table)}, sheet)
     exact_text = best.merit[1] and sheet.n_texts[best.key]
-    if len(best.places) < (1 if among_several and exact_text and _are_ids(sheet, best.key) else 2):
+    if len(best.places) < (1 if among_several and exact_text and _are_distinct(sheet, best.key) else 2):
         by_file = " If each file is a sample's or a subject's, name the file or its folder as the sheet does."
         raise ValueError(
             f"No column of {sheet.path} names the samples of {table.path}. Its first row has "
@@ -72,17 +72,38 @@ def match_files(names: list[str], sheet: Table) -> list[str] | None:
     most = len(sheet.rows) // 2 + 1
     for within, fewest in ((False, min(_FEWEST_SAMPLES, most)), (True, max(_FEWEST_SAMPLES, most))):
         best: list[str | None] = []
-        for key in filter(partial(_are_ids, sheet), range(len(sheet.names))):
-            ids = {_words(PureWindowsPath(cell).name): cell for cell in sheet.column(key)}
+        keys = [key for key in range(len(sheet.names)) if _are_distinct(sheet, key)]
+        for key in (key for key in keys if not within or _like_ids(sheet, key)):
+            ids = _file_ids(sheet.column(key), _plain_words if within else _words)
             best = max(best, [_owner(name, ids, within) for name in names], key=lambda x: len({*x, None}))
         if len({*best} - {None}) >= fewest:
+            if within:
+                pair = next(f"{name!r} to {x!r}" for name, x in zip(names, best, strict=True) if x)
+                note(f"Matched the files to {sheet.path} by a part of their names, as {pair}")
             return [sample or name for sample, name in zip(best, names, strict=True)]
     return None
 
 
+def _file_ids(cells: list[str], split: Callable[[str], _Words]) -> dict[_Words, str]:
+    """Key a sheet's cells by their words. Of paths, the last part that tells them apart counts."""
+    cells = list(filter(None, cells))
+    paths = [PureWindowsPath(cell).parts or (cell,) for cell in cells]
+    for depth in range(1, min(map(len, paths), default=0) + 1):
+        if len(ids := {split(parts[-depth]): cell for parts, cell in zip(paths, cells, strict=True)}) == len(
+            cells
+        ):
+            return ids
+    return {}
+
+
+def _plain_words(name: str) -> _Words:
+    """Split numbers from letters too, and drop their leading zeros, so that sub01 holds the id 1."""
+    return tuple(part.lstrip("0") or "0" for word in _words(name) for part in re.findall(r"\d+|\D+", word))
+
+
 def _owner(path: str, ids: dict[_Words, str], within: bool) -> str | None:
     """Return the id that a file's name, or a folder's, begins with; or the first that it has `within` it."""
-    for words in map(_words, path.split("/")[::-1]):
+    for words in map(_plain_words if within else _words, path.split("/")[::-1]):
         for start in range(len(words) if within else 1):
             for end in range(len(words), start, -1):
                 if words[start:end] in ids:
@@ -90,8 +111,14 @@ def _owner(path: str, ids: dict[_Words, str], within: bool) -> str | None:
     return None
 
 
-def _are_ids(sheet: Table, key: int) -> bool:
+def _are_distinct(sheet: Table, key: int) -> bool:
     return not repeated(filter(None, sheet.column(key)))
+
+
+def _like_ids(sheet: Table, key: int) -> bool:
+    """Rule out a column of ages, days or row numbers, which would find its numbers in any names."""
+    title = sheet.names[key]
+    return bool(sheet.n_texts[key] or SAMPLE_ID.fullmatch(title) or (key == 0 and title))
 
 
 def _names(table: Table, column: int | None) -> list[str]:
@@ -144,12 +171,9 @@ def _exactly(sheet: Table, names: list[str]) -> Iterator[tuple[int, _Pairs, bool
 def _loosely(sheet: Table, names: list[str]) -> Iterator[tuple[int, _Pairs, bool]]:
     """Match each column of the sheet that could name samples, whatever stands around those names."""
     split = [_words(name) for name in names]
-    for key, title in enumerate(sheet.names):
-        if repeated(filter(None, cells := sheet.column(key))):
-            continue
-        ids = [_words(cell) for cell in cells]
-        # A column of ages or days would find its numbers in any names.
-        likely = bool(sheet.n_texts[key] or SAMPLE_ID.fullmatch(title) or (key == 0 and title))
+    for key in filter(partial(_are_distinct, sheet), range(len(sheet.names))):
+        ids = [_words(cell) for cell in sheet.column(key)]
+        likely = _like_ids(sheet, key)
         found = _best_family(sheet, _families(ids, split, likely), names)
         if len(found) < len(ids):  # the sheet may have the longer names
             found = max(found, *map(_inverse, _families(split, ids, likely).values()), {}, key=len)

@@ -132,9 +132,10 @@ def _without_times(tables: list[Table]) -> list[Table]:
     tables = [clutter.only_samples(table, []) for table in tables]
     first = tables[0]
     given = first.options.id_column
+    wanted = filter(None, [first.options.group, *first.options.annotations])
     if isinstance(given, str):
         tables = [table.without([table.find(given)]) for table in tables]
-    elif given is None and not any(positions(name, first.names[:1]) for name in first.options.named):
+    elif given is None and not any(positions(name, first.names[:1]) for name in wanted):
         if first.header and not first.names[0]:
             tables = [table.without(positions("", table.names[:1])) for table in tables]
         elif all(map(_counts_rows, tables)):

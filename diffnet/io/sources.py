@@ -40,7 +40,7 @@ _FORMATS = {
     rb'\s*\{\s*"METABOLOMICS WORKBENCH"': partial(
         refuse,
         "a Metabolomics Workbench download in JSON",
-        "the Workbench's mwTab download; keep its block of data",
+        "the Workbench's own link to mwTab text, of which you need the block of data",
     ),
     rb"\x93NUMPY": partial(
         refuse, "a NumPy array", "numpy.savetxt('x.csv', numpy.load({!r}), delimiter=',')"
@@ -66,7 +66,9 @@ def open_parts(path: str, options: Options) -> dict[str, Callable[[], Table]]:
 def choose_part(path: str, parts: dict[str, Callable[[], Table]], sheet: str | None) -> Table:
     """Read the table that the user chose, or the only one."""
     if len(chosen := [name for name in parts if sheet in (None, name) or not name]) != 1:
-        remedy = "Choose one with {sheet}; or, for assays with a sample sheet, several joined by commas."
+        remedy = (
+            "Choose one with {sheet}; or, for assays or runs with a sample sheet, several joined by commas."
+        )
         raise refusal(f"{path} has tables in the sheets [{listing(parts)}]", remedy)
     return parts[chosen[0]]()
 

@@ -152,7 +152,7 @@ def test_a_series_for_each_subject(series, text, samples_in, names):
     assert X.attrs["series"]["sub-10"] == [f"sub-10:{k}" for k in range(1, 40)] == list(X.index[-120:-81])
 
 
-@pytest.mark.parametrize("name", ["{}_task-rest.csv", "signals_{}.csv"])
+@pytest.mark.parametrize("name", ["{}_task-rest.csv", "{}/signals.csv"])
 def test_series_go_on_to_compare(series, name):
     with pytest.warns(DataWarning, match="Left out 'time'") as caught:
         X, y, notes = series(
@@ -194,3 +194,28 @@ def test_several_measures_of_one_sample_are_no_series(series, samples_in):
 def test_an_empty_time_point_is_not_skipped(series):
     with pytest.raises(ValueError, match="3 missing values"):
         series(lambda t: t.drop(5).reindex(t.index).T.to_csv(index=False, header=False), samples_in="columns")
+
+
+def test_subjects_by_a_part_of_the_files_names(series, write):
+    sheet = pd.Series(["a", "b"] * 6, [f"{k:03}" for k in range(1, 13)], name="group")
+    options = {"text": lambda t: t.to_csv(index=False), "name": "signals_{}.csv"}
+    with pytest.warns(DataWarning, match="'signals_sub-12.csv' to '012'"):
+        X, _ = series(**options, samples=write(sheet.to_csv(index_label="id")))
+    assert X.to_numpy().tolist() == np.vstack(SERIES).tolist()
+    with pytest.raises(ValueError, match="name the file or its folder"):  # these only number the rows
+        series(**options, samples=write(sheet.to_csv()))
+
+
+def test_subjects_by_their_paths(series, write):
+    ids = [f"data/{subject}/roi.csv" for subject in SUBJECTS]
+    sheet = write(pd.Series(["a", "b"] * 6, ids, name="group").to_csv(index_label="id"))
+    X, _ = series(lambda t: t.to_csv(index=False), samples=sheet)
+    assert X.to_numpy().tolist() == np.vstack(SERIES).tolist()
+
+
+def test_series_in_long_tables(series):
+    with pytest.warns(DataWarning, match="Left out 't'"):
+        X, _ = series(
+            lambda t: t.reset_index(names="t").melt("t").to_csv(index=False), long="t,variable,value"
+        )
+    assert X.to_numpy().tolist() == np.vstack(SERIES).tolist()
