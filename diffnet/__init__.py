@@ -1,28 +1,26 @@
 """Sparse differential networks, Δ = inv(Σ2) - inv(Σ1), solved fast and certified optimal.
 
-The paper's method is in three short files: its loss and gradient in `model/loss.py`, its Algorithm 1 in
-`solvers/fista.py`, and its ADMM in `solvers/admm.py`.
+The paper's loss, gradient and algorithms are in `diffnet.core`.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._checks import ConvergenceWarning, DataWarning
-from .path.solve import dantzig_path, solve_path
-from .path.tracer import Path
-from .path.verify import gradient, kkt_residual, objective
-from .samples.transforms import normal_scores
-from .selection.criteria import information_criterion
-from .simulation import simulate
-
 if TYPE_CHECKING:
-    from . import datasets, icgc, network, plot
+    from . import core, datasets, icgc, network, plot
+    from ._checks import ConvergenceWarning, DataWarning
     from .discriminant import SparseQDA
     from .estimator import DifferentialNetwork
     from .inference.comparison import Comparison, compare
     from .io import read_groups
+    from .path.solve import dantzig_path, solve_path
+    from .path.tracer import Path
+    from .path.verify import gradient, kkt_residual, objective
     from .samples.counts import normalise_counts
     from .samples.shares import log_ratios
+    from .samples.transforms import normal_scores
+    from .selection.criteria import information_criterion
+    from .simulation import simulate
 
 __all__ = [
     "Comparison",
@@ -32,6 +30,7 @@ __all__ = [
     "Path",
     "SparseQDA",
     "compare",
+    "core",
     "dantzig_path",
     "datasets",
     "gradient",
@@ -48,23 +47,34 @@ __all__ = [
     "simulate",
     "solve_path",
 ]
-_LAZY = {
+_HOMES = {
     "Comparison": ".inference.comparison",
+    "ConvergenceWarning": "._checks",
+    "DataWarning": "._checks",
     "DifferentialNetwork": ".estimator",
+    "Path": ".path.tracer",
     "SparseQDA": ".discriminant",
     "compare": ".inference.comparison",
+    "dantzig_path": ".path.solve",
+    "gradient": ".path.verify",
+    "information_criterion": ".selection.criteria",
+    "kkt_residual": ".path.verify",
     "log_ratios": ".samples.shares",
+    "normal_scores": ".samples.transforms",
     "normalise_counts": ".samples.counts",
+    "objective": ".path.verify",
     "read_groups": ".io",
+    "simulate": ".simulation",
+    "solve_path": ".path.solve",
 }
 
 
 def __getattr__(name: str) -> Any:
-    # These bring in pandas, scikit-learn or matplotlib, so they load on first use.
-    if name in ("datasets", "icgc", "network", "plot"):
+    # Each name loads on first use, so that the core and the solvers need neither pandas nor scikit-learn.
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    if name in __all__:
         return import_module(f".{name}", __name__)
-    if module := _LAZY.get(name):
-        return getattr(import_module(module, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -218,6 +218,48 @@ def as_matrix(argument: str, table: Any) -> np.ndarray:
     return values
 
 
+def check_variances(variances: np.ndarray, names: list[str] | None) -> None:
+    """Refuse units so extreme that the Hessian, with its products of two variances, would overflow."""
+    extreme = np.flatnonzero(~((variances < 1e100) & ((variances > 1e-100) | (variances == 0))).all(axis=0))
+    if extreme.size:
+        raise ValueError(
+            f"The columns {name_columns(extreme, names)} have variances outside 1e-100 "
+            "to 1e100. Change their units."
+        )
+
+
+def as_square(argument: str, matrix: Any, p: int) -> np.ndarray:
+    """Return `as_matrix` of a p x p matrix, row by row in memory."""
+    # The full checks are slow beside a small gradient, and a finite array of floats needs none of them.
+    plain = type(matrix) is np.ndarray and matrix.dtype == float and np.isfinite(matrix).all()
+    values = matrix if plain else as_matrix(argument, matrix)
+    if values.shape != (p, p):
+        raise ValueError(f"{argument} must be square, {p} x {p}; got shape {values.shape}.")
+    return np.ascontiguousarray(values)
+
+
+def as_symmetric(argument: str, values: np.ndarray) -> np.ndarray:
+    """Require a symmetric matrix, and even out what rounding has left."""
+    if np.array_equal(values, values.T):
+        return values
+    typical = np.median(np.abs(values[np.isfinite(values)]))  # beside which an entry may be a rounded zero
+    if not np.allclose(values, values.T, rtol=1e-10, atol=1e-10 * typical):
+        raise ValueError(
+            f"{argument} must be symmetric under the symmetric loss. Pass ({argument} + {argument}.T) / 2."
+        )
+    return np.ascontiguousarray(values + values.T) / 2
+
+
+def as_penalty(argument: str, given: Any, shape: tuple[int, ...]) -> float | np.ndarray:
+    """Return one number, or a copy of an array with a number for each entry, from zero to infinity."""
+    values = np.asarray(given)
+    if values.dtype.kind not in "iuf" or not (values >= 0).all():
+        raise ValueError(f"{argument} must be at least 0, and not NaN: a number, or an array of numbers.")
+    if values.shape not in ((), shape):
+        raise ValueError(f"{argument} must be a number, or have the shape {shape}; got {values.shape}.")
+    return np.array(values, float, order="C") if values.ndim else float(values)
+
+
 def feature_order(argument: str, table: Any, names: list[str] | None) -> np.ndarray | None:
     """Return where a DataFrame has each of `names`; None if no reordering is called for."""
     own = column_names(argument, table)

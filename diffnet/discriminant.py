@@ -16,9 +16,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from . import _checks, network
 from ._runtime import serial_blas
 from .core.covariance import Covariance, safe_scale
-from .core.loss import Loss
 from .fast.solver import CoordinateDescent
 from .path.tracer import Tracer
+from .problem.loss import SolverLoss
 from .problem.penalty import Penalty
 from .problem.problem import Problem
 from .problem.solver import Settings
@@ -235,7 +235,7 @@ def _centre_and_scale(values: np.ndarray, second: np.ndarray) -> tuple[np.ndarra
 
 def _tracer(z: np.ndarray, second: np.ndarray, max_edges: int) -> Tracer:
     first, other = (Covariance.from_data(_pulled_in(z[rows]), ridge=0.0) for rows in (~second, second))
-    problem = Problem(Loss(first, other, symmetric=True), Penalty("lasso", None))
+    problem = Problem(SolverLoss(first, other, symmetric=True), Penalty("lasso", None))
     return Tracer(problem, CoordinateDescent, Settings(max_edges=max_edges))
 
 

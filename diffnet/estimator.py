@@ -14,11 +14,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from . import _checks, network
 from ._runtime import printable, serial_blas
 from ._runtime.progress import progress_bar
-from .core.products import row_products
 from .inference.comparison import Comparison
 from .inference.preparation import warn_of_weaker_links
 from .path.solve import checked_grid, checked_settings
 from .problem.penalty import PENALTIES
+from .problem.products import row_products
 from .problem.solver import Settings, count_edges
 from .samples.intake import checked_samples
 from .samples.transforms import standardised

@@ -256,3 +256,10 @@ def test_a_long_fit_shows_progress_within_one_lambda(monkeypatch, capsys):
     monkeypatch.setattr(lasso, "residual", stall)
     DifferentialNetwork(0.2).fit(X, Y)
     assert shown.is_set()
+
+
+@pytest.mark.parametrize("kind", [DifferentialNetwork, diffnet.SparseQDA])
+@pytest.mark.parametrize("seed", [-1, 0.5, "one"])
+def test_a_bad_seed_is_named(kind, seed):
+    with pytest.raises(ValueError, match="random_state must be a whole number"):
+        kind(random_state=seed).fit(np.vstack([X1, X2]), np.repeat([0, 1], [len(X1), len(X2)]))

@@ -128,8 +128,9 @@ def test_requests_that_cannot_fit_are_refused_under_a_memory_cap():
 def test_importing_loads_nothing_heavy_and_compiles_nothing():
     code = """
         import sys, diffnet
+        diffnet.solve_path
         print(sorted({"matplotlib", "IPython", "pooch", "pandas", "sklearn"} & set(sys.modules)))
-        print(diffnet.core.products.row_products.signatures)
+        print(diffnet.problem.products.row_products.signatures)
     """
     assert python(code) == "[]\n[]\n"
 

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from .. import _checks
 from .._runtime import bands, cached, in_parallel, require_memory
 
-Index = np.ndarray | slice
 ONE_PRODUCT = 1024  # features whose covariance is formed without being divided
+THREADED_VALUES = 2**17  # in a smaller group, waking a thread costs more than centring it
 BAND = 256  # features in one task beyond that
 ASYMMETRY = 1e-10  # between two correlations that float64 computed from the same sums
 NEGATIVE = 1e-12  # an eigenvalue this share of the largest below zero is rounding
@@ -36,7 +37,7 @@ class Covariance:
         suspects = np.flatnonzero((data[0] == data[-1]) & np.isclose(mean, data[0], rtol=1e-9, atol=0))
         constant = suspects[(data[:, suspects] == data[0, suspects]).all(axis=0)]
         mean[constant] = data[0, constant]
-        with np.errstate(over="ignore", invalid="ignore"):  # the problem refuses what overflows
+        with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused afterwards
             if n > p:
                 return cls(matrix=_scatter(data - mean), ridge=ridge)
             factor = np.subtract(data.T, mean[:, None], order="C")
@@ -54,7 +55,7 @@ class Covariance:
         if abs(unit[i, j] - unit[j, i]) > ASYMMETRY:
             raise ValueError(
                 f"{argument} is not symmetric: entry ({i}, {j}) is {matrix[i, j]} and entry ({j}, {i}) is "
-                f"{matrix[j, i]}. Pass a covariance matrix, or pass data with precomputed=False."
+                f"{matrix[j, i]}. Pass a covariance matrix, or pass data in its place."
             )
         spectrum = linalg.eigvalsh(unit)
         if spectrum[0] < -NEGATIVE * max(spectrum[-1], 1):
@@ -66,13 +67,15 @@ class Covariance:
             )
         return cls(matrix=np.ascontiguousarray(matrix + matrix.T) / 2, ridge=ridge)
 
-    def leave_out(self, columns: np.ndarray) -> None:
-        """Zero some features, which keeps them out of every solution and the rest in place."""
-        self.variances[columns] = 0
-        if self._factor is not None:
-            self._factor[columns] = 0
-        if self._matrix is not None:
-            self._matrix[columns] = self._matrix[:, columns] = 0
+    def without(self, columns: np.ndarray) -> "Covariance":
+        """Return S with zeros for some features, which keeps them out of a solution and the rest in place."""
+        if not self.variances[columns].any():
+            return self
+        kept = np.ones(self.size)
+        kept[columns] = 0
+        if self._matrix is None:
+            return Covariance(factor=self.factor * kept[:, None], ridge=self.ridge)
+        return Covariance(matrix=self._matrix * kept[:, None] * kept, ridge=self.ridge)
 
     @property
     def factor(self) -> np.ndarray:
@@ -86,11 +89,6 @@ class Covariance:
             self._factor = np.tril(lower)[np.argsort(pivots), : max(rank, 1)] * scale[:, None]
         return self._factor
 
-    @property
-    def singular(self) -> bool:
-        """Whether S has a null space."""
-        return not self.ridge and (self.wide or self.factor.shape[1] < self.size or not self.variances.all())
-
     @cached
     def matrix(self) -> np.ndarray:
         """S, ridge included."""
@@ -103,27 +101,47 @@ class Covariance:
             self.matrix = plain + self.ridge * np.eye(self.size) if self.ridge else plain
         return self.matrix
 
-    def block(self, rows: Index, columns: Index) -> np.ndarray:
-        """Return S[rows, columns]."""
-        if not self.wide:
-            return np.ascontiguousarray(self.matrix[rows][:, columns])
-        block = self.factor[rows] @ self.factor[columns].T
+    @cached
+    def eigenpairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues that may be above zero, and their eigenvectors as columns."""
         if self.ridge:
-            features = np.arange(self.size)
-            block += self.ridge * (features[rows, None] == features[columns])
-        return block
-
-    def times(self, other: Any) -> np.ndarray:
-        """Return S @ other."""
-        if not self.wide:
-            return self.matrix @ other
-        product = self.factor @ (self.factor.T @ other)
-        return product + self.ridge * other if self.ridge else product
+            return linalg.eigh(self.matrix)
+        vectors, roots, _ = linalg.svd(self.factor, full_matrices=False)
+        return roots**2, vectors
 
     @cached
     def largest_eigenvalue(self) -> float:
         """λmax(S), from the smaller of F Fᵀ and Fᵀ F."""
         return float(linalg.eigvalsh(self.factor.T @ self.factor)[-1]) + self.ridge
+
+
+def checked_covariances(
+    groups: dict[str, Any], precomputed: bool = False, ridge: float = 0.0
+) -> tuple[Covariance, Covariance]:
+    """Return the covariances of a user's two tables, which come by their arguments' names."""
+    (first, x1), (second, x2) = groups.items()
+    names = _checks.column_names(first, x1) or _checks.column_names(second, x2)
+    a, b = _checks.as_matrix(first, x1), _checks.as_matrix(second, x2)
+    order, p = _checks.feature_order(second, x2, names), a.shape[1]
+    if b.shape[1] != p:
+        raise ValueError(
+            f"{first} has {p} columns and {second} has {b.shape[1]}. Both need the same features as columns, "
+            "with samples as rows."
+        )
+    if precomputed:
+        one, other = (
+            Covariance.from_matrix(name, _checks.aligned_square(name, values, groups[name], names, p), ridge)
+            for name, values in ((first, a), (second, b))
+        )
+    else:
+        for name, values in (first, a), (second, b):
+            if len(values) < 2:
+                raise ValueError(f"{name} has too few samples ({len(values)}): a covariance needs 2 rows.")
+        data = a, b if order is None else b[:, order]
+        at_once = a.size > THREADED_VALUES and min(p, max(len(a), len(b))) <= ONE_PRODUCT
+        one, other = in_parallel(lambda values: Covariance.from_data(values, ridge), data, at_once)
+    _checks.check_variances(np.array([one.variances, other.variances]), names)
+    return one, other
 
 
 def _scatter(centred: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ The working set's solver would take thousands of pivots on a nearly singular Hes
 import numpy as np
 from scipy import linalg, sparse
 
-from ..core.loss import Loss
+from ..problem.loss import SolverLoss
 from ..problem.solver import UnboundedError
 
 CHECK_EVERY = 25  # steps; a check costs as much as one
@@ -21,7 +21,7 @@ MARGIN = 1e-4  # by which float32's estimate must exceed λ to be worth checking
 class CriticalLambda:
     """Narrows the bracket only as far as each λ needs."""
 
-    def __init__(self, loss: Loss):
+    def __init__(self, loss: SolverLoss):
         self.loss = loss
         first, second = linalg.orth(loss.first.factor), linalg.orth(loss.second.factor)
         left, cosines, right = linalg.svd(first.T @ second)

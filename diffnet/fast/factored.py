@@ -4,9 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import bands, in_parallel
-from ..core.covariance import Index
-from ..core.loss import Loss
-from ..core.products import row_products
+from ..problem.loss import Index, SolverLoss
+from ..problem.products import row_products
 
 BAND = 256  # rows of the right factor in one task: they stay in cache, and BLAS is already at full speed
 
@@ -19,7 +18,7 @@ class FactoredGradient:
     With `linear=False` the term -D is left out, which leaves the Hessian times Δ.
     """
 
-    def __init__(self, loss: Loss, delta: sparse.csr_array, linear: bool = True):
+    def __init__(self, loss: SolverLoss, delta: sparse.csr_array, linear: bool = True):
         self.loss, self.delta, self.linear, self.ridge = loss, delta, linear, loss.first.ridge
         thin, image = loss.middle(delta)
         (n1, used), n2 = thin.shape, image.shape[1]

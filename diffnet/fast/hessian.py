@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._runtime import bands, in_parallel, kernel
-from ..core.loss import Loss
-from ..core.products import row_products, sparse_times
+from ..problem.loss import SolverLoss
+from ..problem.products import row_products, sparse_times
 from .cholesky import JITTER, Cholesky, unpack
 from .sweeps import sweeps
 
@@ -34,7 +34,7 @@ class ExplicitHessian:
 
     direct, products_per_sweep = True, 1.0
 
-    def __init__(self, loss: Loss, factor: Cholesky):
+    def __init__(self, loss: SolverLoss, factor: Cholesky):
         self.loss, self.factor = loss, factor
         self.packed = self.diagonal = np.empty(0)  # the lower triangle row after row, so it grows at its end
 
@@ -66,7 +66,7 @@ class ExplicitHessian:
                 blocks = loss.matrices
             else:
                 new_nodes, new = np.unique(new, return_inverse=True)
-                blocks = loss.first.block(new_nodes, nodes), loss.second.block(new_nodes, nodes)
+                blocks = loss.blocks(new_nodes, nodes)
             _fill(self.packed, start + band.start, blocks, tuple(new), tuple(known), loss.symmetric)
 
         count, threaded = len(rows) - start, len(rows) > THREADED_ENTRIES or not loss.stored
@@ -90,7 +90,7 @@ class ExplicitHessian:
     def sweeps(
         self,
         coefficients: np.ndarray,
-        slope: np.ndarray,
+        gradient: np.ndarray,
         thresholds: np.ndarray,
         tol: float,
         most: int,
@@ -102,7 +102,7 @@ class ExplicitHessian:
         """
         extension = max(int(np.count_nonzero(coefficients)) ** 3 - len(self.factor.members) ** 3, 0)
         price = NEWTON_READS + extension / (FACTOR_SPEED * len(coefficients) ** 2)
-        return sweeps(self.packed, coefficients, slope, thresholds, tol, most, 0.0 if slow else price)
+        return sweeps(self.packed, coefficients, gradient, thresholds, tol, most, 0.0 if slow else price)
 
     def solve(self, support: np.ndarray, target: np.ndarray, effort: int) -> np.ndarray:
         """Solve H z = target on the support, to rounding."""
@@ -114,14 +114,14 @@ class ImplicitHessian:
 
     direct, products_per_sweep = False, 1.0
 
-    def __init__(self, loss: Loss, rows: np.ndarray, columns: np.ndarray):
+    def __init__(self, loss: SolverLoss, rows: np.ndarray, columns: np.ndarray):
         self.ridge, self.copies = loss.first.ridge, 1 + loss.symmetric
         self.diagonal = _diagonal(loss, rows, columns)
         self.inverse = np.divide(1, self.diagonal, out=np.zeros(len(rows)), where=self.diagonal > 0)
-        self.shares = np.where(rows == columns, 1, 1 / self.copies)  # Δij for a mass of one
+        self.shares = np.where(rows == columns, 1, 1 / self.copies)  # Δij for a coefficient of one
         nodes, places = np.unique([rows, columns], return_inverse=True)
         places = places.reshape(2, -1)
-        # Under the symmetric loss each entry appears both ways round, with half its mass.
+        # Under the symmetric loss each entry appears both ways round, with half its coefficient.
         self.ends = np.hstack([places, places[::-1]]) if loss.symmetric else places
         self.x, y = loss.first.factor[nodes], loss.second.factor[nodes]
         self.parts = [np.ascontiguousarray(y[:, band]) for band in bands(y.shape[1], SAMPLE_BAND)]
@@ -165,7 +165,7 @@ def _times(packed: np.ndarray, vector: np.ndarray, rows: tuple[int, int]) -> np.
     return product
 
 
-def _diagonal(loss: Loss, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def _diagonal(loss: SolverLoss, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return the Hessian's diagonal for some entries."""
     first, second = (group.variances + group.ridge for group in (loss.first, loss.second))
     if not loss.symmetric:

@@ -1,6 +1,6 @@
 """The lasso on a working set: first-order steps find the signs, and Newton steps finish.
 
-Every function here updates the set's coefficients and `slope`, their gradient, in place.
+Every function here updates the set's coefficients and their `gradient` in place.
 """
 
 from collections.abc import Callable
@@ -37,37 +37,37 @@ def minimise(
 ) -> tuple[np.ndarray, int]:
     """Bring the KKT residual under `tol` within `most` steps. Return the gradient and the steps taken."""
     hessian, coefficients = active.hessian, active.coefficients
-    slope = hessian.times(coefficients) - active.linear
+    gradient = hessian.times(coefficients) - active.linear
     steps, effort, stuck = 0, FIRST_EFFORT, False
     stalls, least_value, least_gap = 0, np.inf, np.inf
-    while residual(coefficients, slope, thresholds) > tol and steps < most and stalls < MOST_STALLS:
+    while residual(coefficients, gradient, thresholds) > tol and steps < most and stalls < MOST_STALLS:
         if watch:
             watch()
         before = coefficients.copy()
         if isinstance(hessian, ExplicitHessian) and not stuck:
-            steps += hessian.sweeps(coefficients, slope, thresholds, tol, most - steps, slow=steps > 0)
+            steps += hessian.sweeps(coefficients, gradient, thresholds, tol, most - steps, slow=steps > 0)
         else:
             allowed = max(effort, int(2 * FIRST_EFFORT * hessian.products_per_sweep))
-            steps += _accelerate(active, slope, thresholds, tol, min(allowed, most - steps))
-        if residual(coefficients, slope, thresholds) <= tol or steps >= most:
+            steps += _accelerate(active, gradient, thresholds, tol, min(allowed, most - steps))
+        if residual(coefficients, gradient, thresholds) <= tol or steps >= most:
             break
         if stuck:
             for direction in (coefficients - before, coefficients):
                 _test_for_ray(active, thresholds, direction, effort)
         steps += 1
-        # Near the critical λ, Newton steps mend only one sign at a time. Both methods then get more time.
-        if stuck := not _newton(active, slope, thresholds, effort):
+        # Near the critical λ, Newton steps correct only one sign at a time. Both methods then get more time.
+        if stuck := not _newton(active, gradient, thresholds, effort):
             effort = min(2 * effort, MOST_EFFORT)
         sizes = np.sqrt(hessian.diagonal) * coefficients
         rounding = EPSILON * np.sqrt(hessian.diagonal.max() * (sizes @ sizes))  # in the gradient
         if stuck or rounding > RECOMPUTE_ABOVE * tol:  # afresh, so that errors do not pile up
-            slope = hessian.times(coefficients) - active.linear
-        value = coefficients @ (slope - active.linear) / 2 + thresholds @ np.abs(coefficients)
-        gap = residual(coefficients, slope, thresholds)
+            gradient = hessian.times(coefficients) - active.linear
+        value = coefficients @ (gradient - active.linear) / 2 + thresholds @ np.abs(coefficients)
+        gap = residual(coefficients, gradient, thresholds)
         advanced = value < least_value - VALUE_ROUNDING * (sizes @ sizes) or gap < RESIDUAL_CUT * least_gap
         stalls = 0 if advanced and rounding < GIVE_UP_ABOVE * tol else stalls + 1
         least_value, least_gap = min(value, least_value), min(gap, least_gap)
-    return slope, steps
+    return gradient, steps
 
 
 def soft(values: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
@@ -75,45 +75,50 @@ def soft(values: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
     return values - np.minimum(np.maximum(values, -thresholds), thresholds)
 
 
-def _accelerate(active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, tol: float, most: int) -> int:
+def _accelerate(
+    active: WorkingSet, gradient: np.ndarray, thresholds: np.ndarray, tol: float, most: int
+) -> int:
     """Run FISTA scaled by the Hessian's diagonal, with backtracking and restarts, and count the steps."""
     hessian, coefficients, diagonal = active.hessian, active.coefficients, active.hessian.diagonal
     lengths = np.divide(1, diagonal, out=np.zeros(len(coefficients)), where=diagonal > 0)
-    point, point_slope, age, bound = coefficients.copy(), slope.copy(), 0, 1.0
+    point, point_gradient, age, bound = coefficients.copy(), gradient.copy(), 0, 1.0
     for steps in range(1, most + 1):
-        new = soft(point - lengths / bound * point_slope, lengths / bound * thresholds)
-        new_slope, step = hessian.times(new) - active.linear, new - point
-        if step @ (new_slope - point_slope) > bound * (step**2 @ diagonal) > 0:
-            bound = BACKTRACK * step @ (new_slope - point_slope) / (step**2 @ diagonal)
+        new = soft(point - lengths / bound * point_gradient, lengths / bound * thresholds)
+        new_gradient, step = hessian.times(new) - active.linear, new - point
+        if step @ (new_gradient - point_gradient) > bound * (step**2 @ diagonal) > 0:
+            bound = BACKTRACK * step @ (new_gradient - point_gradient) / (step**2 @ diagonal)
             continue
         age = age + 1 if (step * diagonal) @ (new - coefficients) > 0 else 0
         momentum = age / (age + 3)
-        point, point_slope = new + momentum * (new - coefficients), new_slope + momentum * (new_slope - slope)
-        coefficients[:], slope[:] = new, new_slope
-        if residual(coefficients, slope, thresholds) <= tol:
+        point, point_gradient = (
+            new + momentum * (new - coefficients),
+            new_gradient + momentum * (new_gradient - gradient),
+        )
+        coefficients[:], gradient[:] = new, new_gradient
+        if residual(coefficients, gradient, thresholds) <= tol:
             return steps
     return most
 
 
-def _newton(active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, effort: int) -> bool:
+def _newton(active: WorkingSet, gradient: np.ndarray, thresholds: np.ndarray, effort: int) -> bool:
     """Head for the minimum over the signed support, dropping entries that reach zero. Say if it got there."""
     hessian, coefficients = active.hessian, active.coefficients
     for pivot in range(effort if hessian.direct else 1):
-        step = hessian.solve(coefficients != 0, -slope - thresholds * np.sign(coefficients), effort)
+        step = hessian.solve(coefficients != 0, -gradient - thresholds * np.sign(coefficients), effort)
         if not step.any():
             return True
         flips = not pivot and ((coefficients + step) * coefficients * thresholds < 0).any()
-        if flips and _resolve_flips(active, slope, thresholds, step, effort):
+        if flips and _resolve_flips(active, gradient, thresholds, step, effort):
             return True
         change = hessian.times(step)
         curvature, scale = max(step @ change, 0.0), step**2 @ hessian.diagonal
-        length, blocking = _line_search(coefficients, slope, thresholds, step, curvature)
+        length, blocking = _line_search(coefficients, gradient, thresholds, step, curvature)
         if flat := curvature < FLAT * scale:
             _test_for_ray(active, thresholds, step, effort)
             limit = LONGEST_FLAT_STEP * np.sqrt(coefficients**2 @ hessian.diagonal / scale)
             length, blocking = (limit, None) if length > limit else (length, blocking)
         coefficients += length * step
-        slope += length * change
+        gradient += length * change
         if blocking is None:
             return not flat and length > 0.5
         coefficients[blocking] = 0
@@ -121,7 +126,7 @@ def _newton(active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, effor
 
 
 def _resolve_flips(
-    active: WorkingSet, slope: np.ndarray, thresholds: np.ndarray, step: np.ndarray, effort: int
+    active: WorkingSet, gradient: np.ndarray, thresholds: np.ndarray, step: np.ndarray, effort: int
 ) -> bool:
     """Deal at once with every sign that the step would flip, and say whether that was a descent."""
     hessian, coefficients = active.hessian, active.coefficients
@@ -133,7 +138,7 @@ def _resolve_flips(
         target = _drop_flipped(active, thresholds, coefficients + step, effort)
     step = target - coefficients
     change = hessian.times(step)
-    gain = step @ (slope + change / 2) + thresholds @ (np.abs(target) - np.abs(coefficients))
+    gain = step @ (gradient + change / 2) + thresholds @ (np.abs(target) - np.abs(coefficients))
     if gain >= 0:
         return False
     if step @ change < FLAT * (scale := step**2 @ hessian.diagonal):  # only the jitter limits a flat step
@@ -141,7 +146,7 @@ def _resolve_flips(
         if scale > LONGEST_FLAT_STEP**2 * (coefficients**2 @ hessian.diagonal):
             return False
     coefficients[:] = target
-    slope += change
+    gradient += change
     return True
 
 
@@ -159,7 +164,7 @@ def _drop_flipped(active: WorkingSet, thresholds: np.ndarray, target: np.ndarray
 
 
 def _line_search(
-    coefficients: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, step: np.ndarray, curvature: float
+    coefficients: np.ndarray, gradient: np.ndarray, thresholds: np.ndarray, step: np.ndarray, curvature: float
 ) -> tuple[float, int | None]:
     """Minimise exactly along the step. Return the length, and the entry that it leaves at zero, if any."""
     crossing = np.flatnonzero(coefficients * step * thresholds < 0)
@@ -168,7 +173,7 @@ def _line_search(
     crossing, kinks = crossing[order], kinks[order]
     jumps = np.concatenate([[0], 2 * thresholds[crossing] * np.abs(step[crossing])])
     # Before each kink, and after all.
-    rates = step @ (slope + thresholds * np.sign(coefficients)) + np.cumsum(jumps)
+    rates = step @ (gradient + thresholds * np.sign(coefficients)) + np.cumsum(jumps)
     passed = np.count_nonzero(rates[1:] + curvature * kinks < 0)
     if passed < len(kinks) and rates[passed] + curvature * kinks[passed] < 0:
         return kinks[passed], crossing[passed]

@@ -22,7 +22,7 @@ COMPANIONS = 3  # candidates admitted for each violator in a second round at one
 LARGE_SUPPORT = 300  # a smaller one finds its own certificate in moments, and a sparse one
 NEARLY_FULL = 0.4  # of the rank n1·n2, which the support reaches at the critical λ
 CROWDED = 3  # times the support and one round: the idle entries then cost more than starting afresh
-LONGER_STEP = 1.5  # times the last step in λ: any further, and the path has left its line
+LONGER_STEP = 1.5  # times the last step in λ; beyond that, extrapolating does more harm than good
 FINAL_TOLERANCE = 1e-9  # on a fixed set, where the extra digits cost one Newton step
 
 
@@ -61,21 +61,21 @@ class CoordinateDescent(Solver):
                     active.include(*anchor.nonzero())
                 thresholds = self._thresholds(lam, anchor)
                 steps_left = self.settings.max_iter - n_iter
-                slope, steps = minimise(active, thresholds, self.tol * lam / 2, steps_left, watch)
+                gradient, steps = minimise(active, thresholds, self.tol * lam / 2, steps_left, watch)
                 n_iter += steps
                 delta, most = active.delta(), self.settings.max_edges
                 far_too_many = most if self.settings.strict_cap else OVERSHOOT * most + OVERSHOOT_EDGES
                 if delta.nnz > far_too_many and count_edges(delta) > far_too_many:
                     raise TooManyEdgesError
                 self.candidates, outside = self._look_outside(delta, lam, level)
-                inside = residual(active.coefficients, slope, thresholds) / lam
+                inside = residual(active.coefficients, gradient, thresholds) / lam
                 converged = max(inside, outside) <= self.tol
                 finished = converged or outside <= inside or n_iter >= self.settings.max_iter
                 if finished or not self.candidates.values.size:
                     break
                 violators = int(np.count_nonzero(self.candidates.values > lam))  # the rest can wait
                 self.candidates = self.candidates.highest(COMPANIONS * (violators + 1))
-        objective, inside = active.assess(slope, lam)
+        objective, inside = active.assess(gradient, lam)
         return Solution(delta, objective, max(inside, outside), n_iter, converged)
 
     def solve_within(self, lam: float, anchor: sparse.csr_array | None = None) -> Solution:
@@ -83,9 +83,9 @@ class CoordinateDescent(Solver):
         active = self.active
         thresholds, scale = self._thresholds(lam, anchor), lam or np.abs(active.linear).max(initial=0) or 1.0
         with serial_blas():
-            slope, steps = minimise(active, thresholds, FINAL_TOLERANCE * scale, self.settings.max_iter)
-        kkt = residual(active.coefficients, slope, thresholds) / scale
-        objective = active.coefficients @ (slope - active.linear) / 2 + thresholds @ np.abs(
+            gradient, steps = minimise(active, thresholds, FINAL_TOLERANCE * scale, self.settings.max_iter)
+        kkt = residual(active.coefficients, gradient, thresholds) / scale
+        objective = active.coefficients @ (gradient - active.linear) / 2 + thresholds @ np.abs(
             active.coefficients
         )
         return Solution(active.delta(), objective, kkt, steps, kkt <= self.tol)
@@ -133,7 +133,7 @@ class CoordinateDescent(Solver):
         return True
 
     def _prune(self) -> None:
-        """Make the idle entries apply again if they far outnumber the support, as with collinear features."""
+        """Turn the zero entries back into candidates if they far outnumber the support."""
         support = np.count_nonzero(self.active.coefficients)
         if self.candidates is not None and len(self.active.rows) > CROWDED * (support + LEAST_GROWTH):
             self.candidates = Candidates.join([self.candidates, self.active.release_idle()], 0.0)
@@ -142,10 +142,10 @@ class CoordinateDescent(Solver):
         candidates, self.candidates = self.candidates, None
         if candidates is None or not candidates.values.size:
             return
-        # Correlated features violate together and are mended together, so growth is capped.
+        # Correlated features violate together, and one of them often serves for all, so growth is capped.
         active, support = self.active, int(np.count_nonzero(self.active.coefficients))
         most, room = max(support // 2, LEAST_GROWTH), active.room()
-        # Near the critical λ only a stored Hessian converges well, so idle entries compete for its places.
+        # Near the critical λ only a stored Hessian converges well, so zero entries must give up places.
         places = room + len(active.rows) - support
         if 0 <= room < min(most, len(candidates.values)) and places >= most // 4:
             candidates, most = Candidates.join([candidates, active.release_idle()], 0.0), min(most, places)

@@ -11,7 +11,7 @@ FEW_CHANGES = 25  # in the support: that many wrong members cost a Newton step a
 def sweeps(
     packed: np.ndarray,
     coefficients: np.ndarray,
-    slope: np.ndarray,
+    gradient: np.ndarray,
     thresholds: np.ndarray,
     tol: float,
     most: int,
@@ -23,8 +23,8 @@ def sweeps(
     """
     previous = np.inf
     for count in range(1, most + 1):
-        energy, changes = _sweep(packed, coefficients, slope, thresholds, tol / 2)
-        gap = residual(coefficients, slope, thresholds)
+        energy, changes = _sweep(packed, coefficients, gradient, thresholds, tol / 2)
+        gap = residual(coefficients, gradient, thresholds)
         slow = not energy or gap * (energy / previous) ** (price / 2) > tol
         if gap <= tol or (slow and changes <= FEW_CHANGES):
             return count
@@ -34,7 +34,7 @@ def sweeps(
 
 @inner_kernel
 def _sweep(
-    packed: np.ndarray, coefficients: np.ndarray, slope: np.ndarray, thresholds: np.ndarray, margin: float
+    packed: np.ndarray, coefficients: np.ndarray, gradient: np.ndarray, thresholds: np.ndarray, margin: float
 ) -> tuple[float, int]:
     """Set each z to soft(z - g/h, threshold/h) in turn, keeping the gradient g up to date.
 
@@ -46,8 +46,8 @@ def _sweep(
         row, pending = packed[a * (a + 1) // 2 :], 0.0
         for b in range(a):
             pending += row[b] * steps[b]
-        slope[a] += pending
-        moved = coefficients[a] * row[a] - slope[a]
+        gradient[a] += pending
+        moved = coefficients[a] * row[a] - gradient[a]
         excess = abs(moved) - thresholds[a]
         # The margin keeps out a duplicate column that only rounding would let in.
         new = np.copysign(excess, moved) / row[a] if excess > (0.0 if coefficients[a] else margin) else 0.0
@@ -56,19 +56,19 @@ def _sweep(
         coefficients[a], energy = new, energy + row[a] * step**2
         if step:
             for b in range(a + 1):
-                slope[b] += step * row[b]
+                gradient[b] += step * row[b]
     return energy, changes
 
 
 @kernel
-def residual(coefficients: np.ndarray, slope: np.ndarray, thresholds: np.ndarray) -> float:
+def residual(coefficients: np.ndarray, gradient: np.ndarray, thresholds: np.ndarray) -> float:
     """Return the largest |g + threshold·sign z| where z ≠ 0, or |g| - threshold elsewhere; NaN gives inf."""
     worst = 0.0
     for a in range(len(coefficients)):
         if coefficients[a]:
-            gap = abs(slope[a] + np.copysign(thresholds[a], coefficients[a]))
+            gap = abs(gradient[a] + np.copysign(thresholds[a], coefficients[a]))
         else:
-            gap = abs(slope[a]) - thresholds[a]
+            gap = abs(gradient[a]) - thresholds[a]
         if not gap <= worst:
             worst = gap if gap > worst else np.inf
     return worst

@@ -1,7 +1,7 @@
 """The entries that the default solver is working on, with their Hessian.
 
-An *entry* is a pair (i, j), with i ≤ j under the symmetric loss. Its *mass* is Δij, doubled where it also
-stands for Δji. In terms of coefficients both losses are an ordinary lasso whose gradient is Gij.
+Under the symmetric loss only the entries (i, j) with i ≤ j are held. An entry's coefficient is Δij, doubled
+if it also stands for Δji. In those coefficients either loss is an ordinary lasso, whose gradient is Gij.
 """
 
 import copy
@@ -77,10 +77,10 @@ class WorkingSet:
         return EXPLICIT_ENTRIES - len(self.rows)
 
     def release_idle(self) -> Candidates:
-        """Remove the penalised entries that are at zero, and return them with their pulls."""
+        """Remove the penalised entries that are at zero, and return them as candidates."""
         idle = (self.coefficients == 0) & (self.weights > 0)
-        slope = (self.hessian.times(self.coefficients) - self.linear)[idle]
-        released = Candidates(self.rows[idle], self.columns[idle], np.abs(slope) / self.weights[idle], 0.0)
+        gradient = (self.hessian.times(self.coefficients) - self.linear)[idle]
+        released = Candidates(self.rows[idle], self.columns[idle], np.abs(gradient) / self.weights[idle], 0.0)
         rows, columns, coefficients = self.rows[~idle], self.columns[~idle], self.coefficients[~idle]
         factor = self.hessian.factor.renumbered(~idle) if isinstance(self.hessian, ExplicitHessian) else None
         self._clear(factor)
@@ -109,12 +109,14 @@ class WorkingSet:
         delta.indptr = keys.searchsorted(np.arange(0, p * p + 1, p)).astype(np.int32)
         return delta
 
-    def assess(self, slope: np.ndarray, lam: float) -> tuple[float, float]:
+    def assess(self, gradient: np.ndarray, lam: float) -> tuple[float, float]:
         """Return the objective and the set's KKT residual, given the gradient."""
         levels, sizes = lam * self.weights, np.abs(self.coefficients)
-        objective = self.coefficients @ (slope - self.linear) / 2
+        objective = self.coefficients @ (gradient - self.linear) / 2
         if self.penalty.kind == "lasso":
-            return objective + levels @ sizes, residual(self.coefficients, slope, levels) / lam
+            return objective + levels @ sizes, residual(self.coefficients, gradient, levels) / lam
         copies = 1 + (self.loss.symmetric & (self.rows != self.columns))
         objective += self.penalty.total(np.repeat(levels, copies), np.repeat(sizes / copies, copies))
-        return objective, residual(self.coefficients, slope, self.penalty.slope(levels, sizes / copies)) / lam
+        return objective, residual(
+            self.coefficients, gradient, self.penalty.slope(levels, sizes / copies)
+        ) / lam

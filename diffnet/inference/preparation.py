@@ -6,10 +6,17 @@ from typing import Any
 import numpy as np
 
 from .._advice import Argument, Message, advise
-from .._checks import ConvergenceWarning, DataWarning, TooFewSamplesError, listing, name_columns, warn
+from .._checks import (
+    ConvergenceWarning,
+    DataWarning,
+    TooFewSamplesError,
+    check_variances,
+    listing,
+    name_columns,
+    warn,
+)
 from .._runtime import bands, in_parallel, require_memory
 from .._runtime.progress import progress_bar
-from ..problem.problem import check_variances
 from ..samples.covariates import explained_away
 from ..samples.intake import LEAST_DONORS, Samples
 from ..samples.transforms import centred, normal_scores

@@ -42,8 +42,10 @@ class Dantzig(Solver):
                 return Solution(
                     delta, np.abs(active.coefficients).sum(), error, n_iter, error <= settings.tol
                 )
-            rows, columns = np.nonzero((pulls := np.maximum(excess, load)) > 1)
-            found = Candidates(rows, columns, pulls[rows, columns], 1).select(active.lacks(rows, columns))
+            rows, columns = np.nonzero((violations := np.maximum(excess, load)) > 1)
+            found = Candidates(rows, columns, violations[rows, columns], 1).select(
+                active.lacks(rows, columns)
+            )
             active.add(*found.highest(max(len(active.rows) // 2, LEAST_GROWTH))[:2])
             self.dual = np.pad(self.dual, (0, len(active.rows) - len(self.dual)))
             n_iter += self._iterate(lam, settings.max_iter - n_iter)

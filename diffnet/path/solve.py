@@ -12,9 +12,8 @@ from ..fast.solver import CoordinateDescent
 from ..problem.problem import Problem
 from ..problem.solver import Settings, Solver
 from ..samples.checks.mistakes import warn_of_matrices
-from .admm import Admm
 from .dantzig import Dantzig
-from .fista import Fista
+from .dense import Admm, Fista
 from .tracer import Path, Tracer
 
 SOLVERS: dict[str, type[Solver]] = {"cd": CoordinateDescent, "fista": Fista, "admm": Admm}

@@ -84,7 +84,7 @@ class Tracer:
             self.scout, self.scouting = self.solver, False
         else:
             self.scout = CoordinateDescent(problem, Settings(max_edges=settings.max_edges))
-            self.scouting = problem.loss.first.singular or problem.loss.second.singular
+            self.scouting = problem.loss.singular
         self.lambdas: list[float] = []
         self.solutions: list[Solution] = []
         self.stop_reason, self.stopped_at = "completed", np.inf

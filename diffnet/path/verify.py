@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._checks import check_number
 from .._runtime import bands, require_memory
-from ..core.loss import Loss
+from ..problem.loss import SolverLoss, covariance_times
 from ..problem.problem import Problem
 
 BLOCK = 2**20  # entries evaluated at a time: 8 MB for each array
@@ -116,11 +116,11 @@ def kkt_residual(x1: Any, x2: Any, delta: Any, lam: float, **options: Any) -> fl
     return float(worst / lam)
 
 
-def _row_blocks(loss: Loss, delta: sparse.csr_array) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+def _row_blocks(loss: SolverLoss, delta: sparse.csr_array) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Yield some rows of the gradient's two terms at a time."""
     for rows in bands(loss.size, max(BLOCK // loss.size, 1)):
-        s1, s2 = loss.first.block(rows, slice(None)), loss.second.block(rows, slice(None))
-        curvature = loss.second.times((s1 @ delta).T).T
+        s1, s2 = loss.blocks(rows, slice(None))
+        curvature = covariance_times(loss.second, (s1 @ delta).T).T
         if loss.symmetric:
-            curvature = (curvature + loss.first.times((s2 @ delta).T).T) / 2
+            curvature = (curvature + covariance_times(loss.first, (s2 @ delta).T).T) / 2
         yield rows, curvature, s1 - s2

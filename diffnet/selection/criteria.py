@@ -8,9 +8,9 @@ from scipy import sparse
 
 from .._checks import check_count, check_number, check_option
 from .._runtime import bands, in_parallel
-from ..core.loss import Loss
 from ..fast.factored import FactoredGradient
 from ..path.tracer import Path
+from ..problem.loss import SolverLoss
 from ..problem.problem import Problem
 
 INFORMATION_CRITERIA = ("aic", "bic", "ebic")
@@ -70,17 +70,22 @@ def information_criterion(
 
 
 def criterion_values(
-    loss: Loss, deltas: Sequence[sparse.csr_array], n: int, criterion: str, norm: str, gamma: float = 0.5
+    loss: SolverLoss,
+    deltas: Sequence[sparse.csr_array],
+    n: int,
+    criterion: str,
+    norm: str,
+    gamma: float = 0.5,
 ) -> np.ndarray:
     """Return `information_criterion` for checked input."""
     price = {"aic": 2, "bic": np.log(n), "ebic": np.log(n) + 2 * gamma * np.log(loss.size)}[criterion]
-    asymmetric = Loss(loss.first, loss.second, symmetric=False)
+    asymmetric = SolverLoss(loss.first, loss.second, symmetric=False)
     return np.array(
         [n * _misfit(asymmetric, delta, norm) + price * sparse.triu(delta).nnz for delta in deltas]
     )
 
 
-def _misfit(loss: Loss, delta: sparse.csr_array, norm: str) -> float:
+def _misfit(loss: SolverLoss, delta: sparse.csr_array, norm: str) -> float:
     gradient, transposed = FactoredGradient(loss, delta), delta.T.tocsr()
 
     def measure(columns: slice) -> float:

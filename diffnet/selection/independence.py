@@ -10,8 +10,8 @@ from scipy import sparse
 
 from .._runtime import bands, in_parallel
 from ..core.covariance import Covariance
-from ..core.loss import Loss
 from ..fast.factored import BAND, FactoredGradient
+from ..problem.loss import SolverLoss
 from ..samples.resampling import Donors
 from ..samples.scaling import within_groups
 from .maxima import largest_size
@@ -83,7 +83,7 @@ def _noise(shared: Shared, task: tuple[np.ndarray, float, bool]) -> list[float]:
         shuffled = donors.unlinked(suspects, np.random.default_rng(seed))
         one, other = (Covariance(factor=shuffled.compress(rows, axis=1), ridge=ridge) for rows in groups)
         del shuffled  # each thread's copies add up
-        gradient, found = FactoredGradient(Loss(one, other, symmetric=True), delta), 0.0
+        gradient, found = FactoredGradient(SolverLoss(one, other, symmetric=True), delta), 0.0
         left = _rounded(gradient.left)
         for band in bands(len(suspects), BAND):
             right, unit = _rounded(gradient.right(band))

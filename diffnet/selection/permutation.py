@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime import bands
-from ..core.loss import Loss
 from ..fast.screening.screen import Screen
+from ..problem.loss import SolverLoss
 from ..problem.penalty import Penalty
 from ..samples.resampling import Donors
 from ..samples.scaling import exchangeable
@@ -40,7 +40,7 @@ class Shuffles(NamedTuple):
 
 def shuffle_labels(
     study: Study,
-    loss: Loss,
+    loss: SolverLoss,
     lambda_max: Callable[[], float],
     count: int,
     rng: np.random.Generator,
@@ -73,7 +73,7 @@ def shuffle_labels(
     return Shuffles(float(max(pvalue, least)), least, *np.sort(maxima[-count:], axis=0).T)
 
 
-def _undamped_lambda_max(study: Study, loss: Loss, damping: np.ndarray) -> float:
+def _undamped_lambda_max(study: Study, loss: SolverLoss, damping: np.ndarray) -> float:
     if not (loss.first.wide or loss.second.wide):  # the covariances are at hand, and costly to form again
         s1, s2 = loss.matrices
         blocks = ((s1[rows] - s2[rows]) / damping[rows, None] / damping for rows in bands(loss.size, TILE))

@@ -47,7 +47,7 @@ def held_out_losses(shared: tuple[Study, Settings], task: tuple[np.ndarray, list
     tracer.extend(lambdas)
     losses = np.full(len(lambdas), np.nan)
     for k, solution in enumerate(tracer.solutions):
-        losses[k] = held_out.value(solution.delta) if solution.converged else np.nan
+        losses[k] = held_out.sparse_value(solution.delta) if solution.converged else np.nan
     return losses, [*tracer.problem.loss.left_out, *held_out.left_out], not tracer.failures()
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import DataWarning, warn, warn_of_constants
+from .._checks import DataWarning, check_variances, warn, warn_of_constants
 from ..core.covariance import Covariance
-from ..core.loss import Loss
+from ..problem.loss import SolverLoss
 from ..problem.penalty import Penalty
-from ..problem.problem import Problem, check_variances
+from ..problem.problem import Problem
 from ..samples.covariates import regress_out
 from ..samples.intake import Samples
 from ..samples.scaling import pooled_scale
@@ -82,7 +82,7 @@ class Study:
             return standardised(doubled_ranks(values) * 1.0 if self.covariance == "spearman" else values)
         return values
 
-    def loss(self, groups: list[np.ndarray], report: bool = False) -> Loss:
+    def loss(self, groups: list[np.ndarray], report: bool = False) -> SolverLoss:
         """Return the loss for two groups of transformed samples."""
         covariances = []
         for number, samples in enumerate(groups, 1):
@@ -100,7 +100,7 @@ class Study:
                 covariances.append(
                     Covariance.from_data(samples if self.plain else standardised(samples), self.ridge)
                 )
-        return Loss(covariances[0], covariances[1], self.symmetric)
+        return SolverLoss(covariances[0], covariances[1], self.symmetric)
 
     def problem(self, chosen: np.ndarray | None = None) -> Problem:
         """Return the problem on the samples marked in `chosen`; by default on all, with warnings."""

@@ -67,7 +67,7 @@ class Spreads(NamedTuple):
         return self._row_noise(1.0, lam) / self._row_noise(1.0, np.inf)
 
     def damping(self, p: int) -> np.ndarray:
-        """Return the largest factors, up to 1, that keep a row's noise usual, at the λ that p features give."""
+        """Return the largest factors, up to 1, that keep a row's noise usual at the λ for p features."""
         lam = -MARGIN * special.ndtri(0.05 / p**2) * np.sqrt(np.sum(1 / self.sizes))
         low, high = np.zeros(self.variances.shape[1]), np.ones(self.variances.shape[1])
         for _ in range(40):  # bisection, to about 1e-12

@@ -3,7 +3,8 @@ import oracles
 import pytest
 
 import diffnet
-from diffnet.path import dense
+from diffnet.core import loss as loss_module
+from diffnet.core import matrices
 
 
 @pytest.mark.parametrize("loss", oracles.LOSSES)
@@ -53,8 +54,9 @@ def test_skipping_zeros_in_threaded_bands_changes_no_iterate(monkeypatch, loss, 
         return np.array(seen), path
 
     plain, plain_path = iterates()
-    for name, value in ("FEW_FEATURES", 0), ("THREADED_FEATURES", 0), ("BAND", 7), ("SPARSE", sparse_share):
-        monkeypatch.setattr(dense, name, value)
+    monkeypatch.setattr(loss_module, "FEW_FEATURES", 0)
+    for name, value in ("THREADED", 0), ("BAND", 7), ("SPARSE", sparse_share):
+        monkeypatch.setattr(matrices, name, value)
     fast, path = iterates()
     assert plain[-1].any(axis=1).sum() > 5
     np.testing.assert_allclose(fast, plain, atol=1e-11)

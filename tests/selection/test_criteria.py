@@ -1,6 +1,7 @@
 import numpy as np
 import oracles
 import pytest
+from scipy import sparse
 
 import diffnet
 
@@ -31,3 +32,10 @@ def test_an_unconverged_fit_cannot_win():
     with pytest.warns(diffnet.ConvergenceWarning):
         path = diffnet.solve_path(x1, x2, None, 3, 0.1, solver="fista", max_iter=2)
     assert np.isinf(diffnet.information_criterion(x1, x2, path)).tolist() == [False, True, True]
+
+
+def test_sparse_samples_give_the_same_values():
+    x1, x2 = oracles.draw(20, 30, 6)
+    path = diffnet.solve_path(x1, x2, n_lambdas=3)
+    found = diffnet.information_criterion(sparse.csr_array(x1), sparse.csr_matrix(x2), path)
+    np.testing.assert_allclose(found, diffnet.information_criterion(x1, x2, path))

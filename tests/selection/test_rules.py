@@ -76,7 +76,7 @@ def test_half_samples_side_by_side_give_the_same_frequencies(monkeypatch):
     wide = np.vstack(diffnet.simulate("sparse", 80, 60, 60)[:2]), np.arange(120) < 60
     model = DifferentialNetwork(n_edges=10, stability=True, n_subsamples=7)
     alone = model.fit(*wide).edges()["frequency"].tolist()
-    monkeypatch.setattr("diffnet.core.loss.STORED_FEATURES", 0)
+    monkeypatch.setattr("diffnet.problem.loss.STORED_FEATURES", 0)
     assert model.fit(*wide).edges()["frequency"].tolist() == alone and max(alone) > 0
 
 

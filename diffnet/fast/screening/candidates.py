@@ -1,4 +1,4 @@
-"""An entry's *pull* is |Gij|/wij. It leaves zero once that exceeds λ."""
+"""Entries that may leave zero, as one does when its weighted gradient |Gij|/wij exceeds λ."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Candidates(NamedTuple):
-    """Some entries with their pulls |Gij|/wij. No entry outside the list pulls more than `floor`."""
+    """Some entries, with |Gij|/wij as their `values`. No other entry's value is above `floor`."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -24,11 +24,11 @@ class Candidates(NamedTuple):
         return Candidates(self.rows[chosen], self.columns[chosen], self.values[chosen], self.floor)
 
     def above(self, level: float) -> "Candidates":
-        """Keep the entries whose pull is above `level`."""
+        """Keep the entries whose value is above `level`."""
         return Candidates(*self.select(self.values > level)[:3], max(self.floor, level))
 
     def renewed(self, gradient: np.ndarray, inverse_weights: np.ndarray) -> "Candidates":
-        """Replace the pulls, given each entry's Gij."""
+        """Replace the values, given each entry's Gij."""
         scale = inverse_weights[self.rows, self.columns] if inverse_weights.size else 1
         return Candidates(self.rows, self.columns, np.abs(gradient) * scale, self.floor)
 

@@ -1,7 +1,7 @@
-"""Safe screening: find every entry whose pull |Gij|/wij exceeds a level, without computing all of G.
+"""Safe screening: find every entry whose weighted gradient |Gij|/wij exceeds a level.
 
-Each screen bounds how far G has moved from a point where it is known, and evaluates in float64 only the
-entries that the bound cannot clear.
+No screen computes all of G at every λ. Each bounds how far G has moved from a point where it is known, and
+evaluates in float64 only the entries that the bound cannot rule out. A pass is one product over all pairs.
 """
 
 import numpy as np
@@ -9,20 +9,22 @@ from scipy import sparse
 
 from ..._runtime import bands, cached, in_parallel, kernel
 from ...core.covariance import safe_scale
-from ...core.loss import Loss
+from ...problem.loss import SolverLoss
 from ...problem.penalty import Penalty
 from ..factored import BAND, FactoredGradient
 from .candidates import Candidates
-from .dense import DensePass
 from .stored import StoredScreen
 from .tiled import row_norms, tiled_pass
 
 FEW_FEATURES = 64  # up to here all of G costs less than a screen, and needs nothing to be compiled
 NO_DIFFERENCE = 1e-13  # of the largest variance: what rounding leaves between two equal covariances
-BOUND_TIGHTNESS = 0.999  # a float32 bound is rarely further than this above its pull
+BOUND_TIGHTNESS = 0.999  # a float32 bound is rarely further than this above the true value
 DRIFT_PRODUCTS = 16  # bounding the drift costs about this many products with M, for each feature
-POOL_DEPTH = 0.5  # a pass keeps the pulls above this share of the level, to serve the next values of λ
-POOL_PER_FEATURE, POOL_PER_NONZERO = (5, 50), 4  # its size: linear in p, with room for the neighbours of Δ
+POOL_DEPTH = 0.5  # a pass keeps the entries above this share of the level, to serve the next values of λ
+POOL_PER_FEATURE, POOL_PER_NONZERO = (
+    (5, 50),
+    4,
+)  # the pool's size: linear in p, with room for the neighbours of Δ
 SAMPLE_STRIDE = 16  # between the features of the sample that foretells the pool's floor
 POOL_AIM = 0.6  # of its size; the sample's diagonal, which may all be high, gets places of its own
 MOST_HOT = 0.4  # with a larger share of hot features, their block costs about as much as a pass
@@ -32,7 +34,7 @@ SINGLE_ENTRY_COST = 200  # an entry evaluated alone in float64 costs as much as 
 class Screen:
     """Answers from the stored covariances while that is cheap, and from passes otherwise."""
 
-    def __init__(self, loss: Loss, penalty: Penalty, max_edges: float = np.inf):
+    def __init__(self, loss: SolverLoss, penalty: Penalty, max_edges: float = np.inf):
         self.loss, self.inverse_weights = loss, penalty.inverse_weights
         self.most_inverse_weight = penalty.most_inverse_weight
         self.stored = StoredScreen(loss, penalty) if loss.stored and loss.size > FEW_FEATURES else None
@@ -59,9 +61,9 @@ class Screen:
         return 0.0
 
     def above(self, delta: sparse.csr_array, level: float, rough: float = 0.0) -> Candidates:
-        """Return the entries whose pull is above `level`; if they are too many, the highest and a floor.
+        """Return the entries with |Gij|/wij > `level`; if they are too many, the highest and a floor.
 
-        Entries of the support may be missing or wrong: the caller knows their gradient. Candidates up to
+        Entries of the support may be missing or wrong: the caller knows their gradient. Values up to
         `rough` may be a little too high.
         """
         if self.loss.size <= FEW_FEATURES:
@@ -75,32 +77,21 @@ class Screen:
             self._fill_pool(gradient, POOL_DEPTH * level)
             if found := self._since_last_pass(gradient, level):
                 return found
-        elif self.dense and (found := self.dense.above(gradient, level, self._capacity(delta))):
-            if not (high := found.values > rough).any():
-                return found
-            exact = self._evaluate(gradient, found.select(high), level)
-            return Candidates.join([found.select(~high), exact], level)
         return self._pass(gradient, level)
 
     def _directly(self, delta: sparse.csr_array, level: float) -> Candidates:
         (s1, s2), values = self.loss.matrices, delta.toarray()
         product = s1 @ values @ s2
-        pulls = np.abs(((product + product.T) / 2 if self.loss.symmetric else product) - self.loss.difference)
+        sizes = np.abs(((product + product.T) / 2 if self.loss.symmetric else product) - self.loss.difference)
         if self.inverse_weights.size:
-            pulls *= self.inverse_weights
-        places = ((pulls > level) & (values == 0) & self._entries).ravel().nonzero()[0]
-        rows, columns = np.divmod(places, len(pulls))
-        return Candidates(rows, columns, pulls.take(places), level)
+            sizes *= self.inverse_weights
+        places = ((sizes > level) & (values == 0) & self._entries).ravel().nonzero()[0]
+        rows, columns = np.divmod(places, len(sizes))
+        return Candidates(rows, columns, sizes.take(places), level)
 
     @cached
     def _entries(self) -> np.ndarray:
         return ~np.tri(self.loss.size, k=-1, dtype=bool) | (not self.loss.symmetric)
-
-    @cached
-    def dense(self) -> DensePass | None:
-        """The cheaper pass, where it applies."""
-        loss = self.loss
-        return DensePass(loss, self.inverse_weights) if loss.stored and not loss.first.ridge else None
 
     def _capacity(self, delta: sparse.csr_array) -> int:
         return self.per_feature * self.loss.size + POOL_PER_NONZERO * delta.nnz
@@ -111,7 +102,7 @@ class Screen:
         return tiled_pass(gradient, self.inverse_weights, floor, self._capacity(gradient.delta), nodes, exact)
 
     def _fill_pool(self, gradient: FactoredGradient, floor: float) -> None:
-        # A sample tells where the pool will end, which spares collecting and sorting all that lies below.
+        # A sample of the features predicts the pool's lowest value, so the pass need not collect lower ones.
         sample = np.arange(0, self.loss.size, SAMPLE_STRIDE)
         places = int(POOL_AIM * self._capacity(gradient.delta)) // SAMPLE_STRIDE ** (1 + self.loss.symmetric)
         floor = tiled_pass(gradient, self.inverse_weights, floor, places + len(sample), sample, False).floor
@@ -122,7 +113,8 @@ class Screen:
         """Answer `above` from the last pass; None if a new pass would be cheaper.
 
         Since that pass Gij has moved by zi · δrj, so by at most ‖zi‖·‖δrj‖, and under the symmetric loss
-        by at most ‖zj‖·‖δri‖ too. A node is *hot* if that could lift an entry that the pool does not hold.
+        by at most ‖zj‖·‖δri‖ too. A feature is marked `hot` if that could lift to the level one of its
+        entries that the pool does not hold.
         """
         if self.reference is None or self.pool.floor > level:
             return None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime import bands, in_parallel, kernel
-from ...core.products import row_products
+from ...problem.products import row_products
 from ..factored import FactoredGradient
 from .candidates import Candidates
 
@@ -29,7 +29,7 @@ def tiled_pass(
     nodes: np.ndarray | None = None,
     exact: bool = True,
 ) -> Candidates:
-    """Return the pulls above `floor`, the `capacity` highest at most; unless `exact`, upper bounds on them.
+    """Return at most `capacity` entries with |Gij|/wij > `floor`; unless `exact`, with upper bounds on that.
 
     Tiles are multiplied in float32, and what they cannot clear is redone in float64.
     `nodes` limits the columns, and under the symmetric loss the rows too. The factors' rows are scaled to
@@ -109,7 +109,7 @@ def _collect(
                 factors[b] = right_norms[b] * inverse_weights[rows[a], columns[b]]
         for b in range(width):
             flags[b] = (abs(line[b]) + error) * factors[b] * length > floor
-        for word in range(len(words)):  # eight flags at a time, as most are clear
+        for word in range(len(words)):  # eight flags are tested as one integer
             if words[word]:
                 for b in range(8 * word, 8 * word + 8):
                     if flags[b] and (rows[a] <= columns[b] or not symmetric):

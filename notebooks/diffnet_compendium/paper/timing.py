@@ -12,13 +12,14 @@ from scipy import stats
 from tqdm.auto import tqdm
 
 import diffnet
+from diffnet.path.dense import Fista
 from diffnet_compendium.common.checkpoint import Store
 from diffnet_compendium.common.stopwatch import describe, settle, timed
 from diffnet_compendium.paper import plain_solvers
 
 CASES = ("sparse", "asymptotic")
 _by_the_papers_rule = partial(diffnet.solve_path, stop="objective")
-_plain_fista = partial(plain_solvers.solve_path, solver=plain_solvers.PlainFista)
+_plain_fista = partial(plain_solvers.solve_path, solver=Fista)
 PATHS: dict[str, Callable[..., diffnet.Path]] = {
     "Dantzig": diffnet.dantzig_path,
     "ADMM1": partial(plain_solvers.solve_path, loss="asymmetric"),

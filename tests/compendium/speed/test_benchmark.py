@@ -8,7 +8,7 @@ from diffnet_compendium.speed import benchmark, hot_spots, peers, records, workl
 from diffnet_compendium.speed.workloads import groups, workload
 
 from diffnet import datasets
-from diffnet.core import products
+from diffnet.problem import products
 
 
 def test_a_pass_covers_the_upper_triangle():

@@ -8,9 +8,9 @@ import pytest
 from scipy import sparse
 
 import diffnet
-from diffnet.core import loss as loss_module
 from diffnet.fast.screening import screen as screen_module
 from diffnet.fast.screening import stored
+from diffnet.problem import loss as loss_module
 from diffnet.problem.problem import Problem
 
 P = 320
@@ -44,14 +44,14 @@ def hard_case(name, n=16):
     return *groups, options
 
 
-@pytest.fixture(params=["stored", "dense passes", "reused passes", "fresh passes"])
+@pytest.fixture(params=["stored", "outgrown store", "reused passes", "fresh passes"])
 def n(request, monkeypatch):
     """A sample size, and a limit on storage, that lead to one way of screening."""
-    if request.param == "dense passes":
-        monkeypatch.setattr(stored, "MOST_SLOTS", 1)
+    if request.param == "outgrown store":
+        monkeypatch.setattr(stored, "MOST_TERMS", 1)
     elif request.param != "stored":
         monkeypatch.setattr(loss_module, "STORED_FEATURES", 0)
-    return 40 if request.param in ("dense passes", "fresh passes") else 16
+    return 40 if request.param in ("outgrown store", "fresh passes") else 16
 
 
 @pytest.mark.parametrize("loss", oracles.LOSSES)
@@ -81,28 +81,26 @@ def test_nothing_is_missed_along_a_random_walk(n, case, loss):
             delta[i] = delta[:, i] = 0
         if loss == "symmetric":
             delta[j, i] = delta[i, j]
-        pulls = (
+        sizes = (
             np.abs(oracles.gradient(s1, s2, delta, loss)) / np.where(weights, weights, np.inf) * (delta == 0)
         )
-        pulls = np.triu(pulls) if loss == "symmetric" else pulls
-        level = np.sort(pulls, axis=None)[-40] * (1 - 1e-9)
+        sizes = np.triu(sizes) if loss == "symmetric" else sizes
+        level = np.sort(sizes, axis=None)[-40] * (1 - 1e-9)
         found = screen.above(sparse.csr_array(delta), level)
         listed = np.zeros((P, P))
         listed[found.rows, found.columns] = found.values
         assert found.floor == level and np.count_nonzero(listed) == len(found.values)
-        np.testing.assert_allclose(listed * (delta == 0), pulls * (pulls > level), rtol=1e-9)
+        np.testing.assert_allclose(listed * (delta == 0), sizes * (sizes > level), rtol=1e-9)
 
 
 @pytest.mark.parametrize("loss", oracles.LOSSES)
-@pytest.mark.parametrize("slots", [stored.MOST_SLOTS, 1], ids=["stored", "dense pass"])
-def test_rough_pulls_are_never_too_low(loss, slots, monkeypatch):
-    monkeypatch.setattr(stored, "MOST_SLOTS", slots)
+def test_rough_values_are_never_too_low(loss):
     x1, x2, _ = hard_case("plain", 40)
     delta = diffnet.solve_path(x1, x2, None, 10, 0.75, loss=loss).deltas[-1]
-    pulls = np.abs(oracles.gradient(*oracles.covariances(x1, x2), delta.toarray(), loss))
-    level, rough = 0.7 * pulls.max(), 0.9 * pulls.max()
+    sizes = np.abs(oracles.gradient(*oracles.covariances(x1, x2), delta.toarray(), loss))
+    level, rough = 0.7 * sizes.max(), 0.9 * sizes.max()
     found = screen_of(x1, x2, loss).above(delta, level, rough)
-    true = pulls[found.rows, found.columns]
+    true = sizes[found.rows, found.columns]
     low, high = found.values <= rough, found.values > rough
     assert low.sum() > 10 and high.sum() > 10
     assert (found.values[low] > true[low]).all()
@@ -111,8 +109,8 @@ def test_rough_pulls_are_never_too_low(loss, slots, monkeypatch):
 
 
 @pytest.mark.parametrize("loss", oracles.LOSSES)
-def test_passes_take_over_when_the_slots_run_out(monkeypatch, loss):
-    monkeypatch.setattr(stored, "MOST_SLOTS", 9)
+def test_passes_take_over_when_the_terms_outgrow_the_store(monkeypatch, loss):
+    monkeypatch.setattr(stored, "MOST_TERMS", 9)
     x1, x2, _ = hard_case("plain", 40)
     path = diffnet.solve_path(x1, x2, None, 30, 0.6, loss=loss)
     assert path.deltas[-1].nnz > 50
@@ -133,15 +131,15 @@ def test_a_small_support_reuses_passes_even_with_many_samples(monkeypatch):
     assert 1 <= sum(whole) <= 3
 
 
-def test_a_dense_pass_gives_way_when_it_finds_too_much(monkeypatch):
-    monkeypatch.setattr(stored, "MOST_SLOTS", 1)
+def test_a_pass_that_finds_too_much_keeps_the_highest(monkeypatch):
+    monkeypatch.setattr(stored, "MOST_TERMS", 1)
     x1, x2, _ = hard_case("plain", 40)
     delta = diffnet.solve_path(x1, x2, None, 10, 0.7).deltas[-1]
     screen = screen_of(x1, x2)
     found = screen.above(delta, 1e-6)
-    pulls = np.triu(np.abs(oracles.gradient(*oracles.covariances(x1, x2), delta.toarray())))
-    assert "dense" in vars(screen) and len(found.values) < P**2 / 4
-    assert len(found.values) == np.count_nonzero(pulls >= found.values.min() * (1 - 1e-12))
+    sizes = np.triu(np.abs(oracles.gradient(*oracles.covariances(x1, x2), delta.toarray())))
+    assert screen.stored is None and len(found.values) < P**2 / 4
+    assert len(found.values) == np.count_nonzero(sizes >= found.values.min() * (1 - 1e-12))
 
 
 @pytest.mark.parametrize("loss", oracles.LOSSES)
