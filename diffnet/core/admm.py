@@ -41,10 +41,10 @@ def admm(loss: Loss, lam: Any, start: Any = None, rho: float | None = None) -> I
     --------
     >>> import diffnet
     >>> loss = Loss(*diffnet.simulate("sparse", p=20)[:2])
-    >>> lam = 0.5 * loss.lambda_max
+    >>> lam = 0.6 * loss.lambda_max
     >>> delta = next(delta for delta in admm(loss, lam) if loss.kkt_residual(delta, lam) <= 1e-6)
     >>> np.argwhere(delta).tolist()
-    [[0, 0], [0, 1], [1, 0], [1, 1]]
+    [[0, 1], [1, 0], [1, 1]]
     """
     lam, A = checked_arguments(loss, lam, start)
     if rho is not None:

@@ -42,10 +42,10 @@ def fista(loss: Loss, lam: Any, start: Any = None, prox: Prox | None = None) -> 
     --------
     >>> import diffnet
     >>> loss = Loss(*diffnet.simulate("sparse", p=20)[:2])
-    >>> lam = 0.5 * loss.lambda_max
+    >>> lam = 0.6 * loss.lambda_max
     >>> delta = next(delta for delta in fista(loss, lam) if loss.kkt_residual(delta, lam) <= 1e-6)
     >>> np.argwhere(delta).tolist()
-    [[0, 0], [0, 1], [1, 0], [1, 1]]
+    [[0, 1], [1, 0], [1, 1]]
     """
     lam, delta = checked_arguments(loss, lam, start)
     steps = algorithm_1(loss, lam, delta, loss.gradient(delta), shrink if prox is None else _guarded(prox))

@@ -11,7 +11,6 @@ from .._runtime import require_memory
 from ..fast.solver import CoordinateDescent
 from ..problem.problem import Problem
 from ..problem.solver import Settings, Solver
-from ..samples.checks.mistakes import warn_of_matrices
 from .dantzig import Dantzig
 from .dense import Admm, Fista
 from .tracer import Path, Tracer
@@ -190,8 +189,10 @@ def checked_grid(lambdas: Any, n_lambdas: int, lambda_min_ratio: float) -> np.nd
 
 def _checked_problem(x1: Any, x2: Any, precomputed: bool, **model: Any) -> Problem:
     problem = Problem.from_input(x1, x2, precomputed=precomputed, **model)
-    if not precomputed:
-        warn_of_matrices([as_floats("x", x) for x in (x1, x2) if len(set(np.shape(x))) == 1], 2)
+    if not precomputed and (squares := [as_floats("x", x) for x in (x1, x2) if len(set(np.shape(x))) == 1]):
+        from ..samples.checks.mistakes import warn_of_matrices  # its package loads pandas
+
+        warn_of_matrices(squares, 2)
     return problem
 
 

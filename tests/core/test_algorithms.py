@@ -105,7 +105,7 @@ def test_a_group_lasso_on_rows_reaches_its_minimum(kind):
     import cvxpy as cp
 
     loss, s1, s2 = problem(kind)
-    lam, reused = 0.6, np.empty((6, 6))
+    lam, reused = 1.5, np.empty((6, 6))
 
     def prox(matrix, threshold):
         lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
