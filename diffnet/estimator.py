@@ -18,6 +18,7 @@ from .inference.comparison import Comparison
 from .inference.preparation import warn_of_weaker_links
 from .path.solve import checked_grid, checked_settings
 from .problem.penalty import PENALTIES
+from .problem.problem import checked_weights
 from .problem.products import row_products
 from .problem.solver import Settings, count_edges
 from .samples.intake import checked_samples
@@ -104,6 +105,10 @@ class DifferentialNetwork(BaseEstimator):
         Whether to add each edge's `pvalue` and `qvalue`: those of :func:`compare` with
         ``measure="precision"``, corrected over all pairs. With a rank-based covariance they come from normal
         scores.
+    weights : array-like of shape (p, p), optional
+        Prior knowledge, as a factor on each entry's λ: under 1 for a known interaction, 0 to leave an entry
+        unpenalised, and infinity to hold it at zero. A DataFrame is matched to X by name. The permutation
+        rule divides each entry's difference by its weight, and leaves out those whose weight is 0.
 
     Attributes
     ----------
@@ -165,6 +170,7 @@ class DifferentialNetwork(BaseEstimator):
         n_jobs: int | None = None,
         progress: bool | str = "auto",
         edge_tests: bool = False,
+        weights: Any = None,
     ):
         self.lam = lam
         self.criterion = criterion
@@ -188,6 +194,7 @@ class DifferentialNetwork(BaseEstimator):
         self.n_jobs = n_jobs
         self.progress = progress
         self.edge_tests = edge_tests
+        self.weights = weights
 
     def fit(self, X: Any, y: Any, *, donors: Any = None, covariates: Any = None) -> Self:
         """Choose λ and estimate the network.
@@ -214,6 +221,7 @@ class DifferentialNetwork(BaseEstimator):
         rng = _checks.random_generator(self.random_state)
         samples = checked_samples(X, y, self.reference, donors, covariates, two_groups=True)
         names, values, second = samples.names, samples.values, samples.codes == 1
+        weights = checked_weights(self.weights, values.shape[1], self.loss == "symmetric", names)
         tests = None
         ranks = self.covariance in RANK_BASED
         if self.edge_tests:  # first, since they refuse small groups
@@ -229,7 +237,7 @@ class DifferentialNetwork(BaseEstimator):
             settings = replace(settings, max_edges=most)
         with serial_blas(), progress_bar(self.progress, "fit", None, " rounds") as bar:
             study, scale = Study.of(
-                samples, self.covariance, self.loss == "symmetric", self.penalty, self.ridge
+                samples, self.covariance, self.loss == "symmetric", self.penalty, self.ridge, weights
             )
             settings = replace(settings, watch=partial(_show, bar))
             selector = Selector(study, settings, rng, Runner(self.n_jobs, self.progress))

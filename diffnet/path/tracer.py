@@ -98,6 +98,19 @@ class Tracer:
             self.stop_reason, self.certificate = "unbounded", error.direction
             return 0.0
 
+    def checked_lambda_max(self) -> float:
+        """Return `lambda_max`, or refuse weights under which no λ has a solution."""
+        largest = self.lambda_max()
+        if self.stop_reason == "unbounded":
+            raise ValueError(
+                "The objective has no minimum at any λ, since the samples cannot determine all the entries "
+                "whose weight is zero. Give those a small weight above zero."
+            )
+        if count_edges(self.scout.active.delta()) > self.settings.max_edges:
+            cap = f"The weights of zero alone give over {self.settings.max_edges:,} edges. Raise "
+            raise ValueError(Message(cap, MAX_EDGES, ", or those weights."))
+        return largest
+
     def extend(self, lambdas: Iterable[float]) -> None:
         """Solve each λ in turn, until there is a reason to stop."""
         if self.stop_reason != "completed":

@@ -5,6 +5,8 @@ its row of the gradient. Shuffled labels have equal variances, and cannot show t
 within each group does: it keeps both variances, and leaves the column no links.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -12,6 +14,7 @@ from .._runtime import bands, in_parallel
 from ..core.covariance import Covariance
 from ..fast.factored import BAND, FactoredGradient
 from ..problem.loss import SolverLoss
+from ..problem.penalty import Penalty
 from ..samples.resampling import Donors
 from ..samples.scaling import within_groups
 from .maxima import largest_size
@@ -25,7 +28,16 @@ BATCH = 10  # shuffles in one task
 PRECISION = 1.08  # the search ends within this factor of the λ sought, and above it
 
 Rounded = tuple[np.ndarray, float]
-Shared = tuple[np.ndarray, Rounded, Donors, float]  # the suspects' factor, the others', donors and ridge
+
+
+class Shared(NamedTuple):
+    """What every column shuffle needs."""
+
+    suspects: np.ndarray  # their rows of the two groups' factors
+    others: Rounded  # the other features' rows
+    donors: Donors
+    ridge: float
+    inverse_weights: np.ndarray | None  # of the suspects' pairs: with one another, and then with the others
 
 
 def lambda_above_noise(
@@ -49,17 +61,22 @@ def lambda_above_noise(
     factors /= np.sqrt(sizes)
     factors[left_out] = 0
     others = np.ix_(np.delete(np.arange(p), suspects), np.argsort(study.second, kind="stable"))
-    shared = (
+    inverse_weights = None
+    if study.weights is not None:
+        inverse_weights = Penalty("lasso", np.minimum(study.weights, study.weights.T)).inverse_weights
+        inverse_weights = inverse_weights[np.ix_(suspects, np.append(suspects, others[0]))]
+    shared = Shared(
         np.ascontiguousarray(factors[suspects]),
         _rounded(factors[others]),
         Donors(study.donors, study.second),
         study.ridge,
+        inverse_weights,
     )
     del factors
     batches = np.array_split(rng.integers(2**63, size=count), -(-count // BATCH))
     too_low, enough, step = 0.0, np.inf, PRECISION
     while enough > PRECISION * too_low:  # a larger λ shrinks the diagonal, and with it the noise
-        tasks = [(seeds, lam, study.penalty == "lasso") for seeds in batches]
+        tasks = [(seeds, study.diagonal_levels(lam, suspects), study.penalty == "lasso") for seeds in batches]
         maxima = np.sort(np.concatenate(list(runner.stream("column shuffles", _noise, shared, tasks))))
         noise = float(maxima[-max(int(level * (count + 1)), 1)])
         if noise <= lam and not too_low:
@@ -69,9 +86,9 @@ def lambda_above_noise(
     return enough
 
 
-def _noise(shared: Shared, task: tuple[np.ndarray, float, bool]) -> list[float]:
+def _noise(shared: Shared, task: tuple[np.ndarray, np.ndarray | float, bool]) -> list[float]:
     """For each seed, return the largest gradient in the suspects' rows, once their diagonal is fitted."""
-    (suspects, others, donors, ridge), (seeds, lam, shrinks) = shared, task
+    (suspects, others, donors, ridge, inverse_weights), (seeds, lam, shrinks) = shared, task
     groups = ~donors.second, donors.second
     first, second = (np.sum(suspects[:, rows] ** 2, axis=1) + ridge for rows in groups)
     excess = np.maximum(np.abs(first - second) - lam, 0)
@@ -90,6 +107,9 @@ def _noise(shared: Shared, task: tuple[np.ndarray, float, bool]) -> list[float]:
             among = right @ left[0][band.start :].T
             np.fill_diagonal(among, 0)
             beyond = right[:, : suspects.shape[1]] @ others[0].T
+            if inverse_weights is not None:
+                among = among * inverse_weights[band, band.start : len(suspects)]
+                beyond = beyond * inverse_weights[band, len(suspects) :]
             found = max(found, unit * left[1] * largest_size(among), unit * others[1] * largest_size(beyond))
         return found
 

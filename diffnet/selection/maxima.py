@@ -5,7 +5,7 @@ moves the samples in blocks, that in turn is a sum of a few blocks' scatters, wh
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -56,6 +56,7 @@ class Scatters:
     unit: float
     correlations: bool  # whether each group is standardised
     damping: np.ndarray  # a factor on each feature, for the entries off the diagonal
+    inverse_weights: np.ndarray | None = None  # a factor on each entry, at most 1
 
     @classmethod
     def of(cls, values: np.ndarray, correlations: bool, damping: np.ndarray | None, wide: bool) -> "Scatters":
@@ -67,6 +68,12 @@ class Scatters:
         unit = 1.0 if correlations else peak**2
         damping = np.ones(values.shape[1]) if damping is None else damping
         return cls(centred.astype(kind, copy=False), unit, correlations, damping.astype(kind))
+
+    def weighted(self, inverse_weights: np.ndarray) -> "Scatters":
+        """Measure |Dij|/wij in place of |Dij|. Of wij and wji, the smaller lets an entry in first."""
+        most = inverse_weights.max() or 1.0
+        factors = (np.maximum(inverse_weights, inverse_weights.T) / most).astype(np.float32)
+        return replace(self, unit=self.unit * most, inverse_weights=factors)
 
     @property
     def error(self) -> float:
@@ -89,8 +96,11 @@ class Scatters:
             across, best = self._features_of(smaller, tile), np.zeros((len(smaller), 2), np.float32)
             for down in (side for side in late if side.start >= tile.start):
                 total = down.values.T @ across.values
+                factors = self.inverse_weights
+                if factors is not None:
+                    factors = factors[down.start : down.start + len(total), tile].copy()
                 for sums in all_sums:
-                    _scan_tile(best, total, down, across, sums)
+                    _scan_tile(best, total, factors, down, across, sums)
             return best
 
         return np.max(in_parallel(scan, tiles), axis=0).astype(float) * self.unit
@@ -138,7 +148,12 @@ def _as_sums(smaller: np.ndarray, batches: list[Batch]) -> Iterator[Sums]:
 
 
 def _scan_tile(
-    best: np.ndarray, total: np.ndarray, down: TileFeatures, across: TileFeatures, sums: Sums
+    best: np.ndarray,
+    total: np.ndarray,
+    factors: np.ndarray | None,
+    down: TileFeatures,
+    across: TileFeatures,
+    sums: Sums,
 ) -> None:
     """Multiply out the blocks' scatters, a strip at a time, and raise `best` to the labellings' maxima."""
     (height, width), (count, size) = total.shape, sums.blocks.shape
@@ -152,7 +167,9 @@ def _scan_tile(
     for strip in strips:
         out = scatters[:, : total[strip].size].reshape(count, -1, width)
         np.matmul(left[:, strip], right, out=out)
-        _update_best(best.view(np.int32), scatters, total, down, across, sums, terms, strip.start, strip.stop)
+        _update_best(
+            best.view(np.int32), scatters, total, factors, down, across, sums, terms, strip.start, strip.stop
+        )
 
 
 @kernel
@@ -160,6 +177,7 @@ def _update_best(
     best: np.ndarray,
     scatters: np.ndarray,
     total: np.ndarray,
+    factors: np.ndarray | None,
     down: TileFeatures,
     across: TileFeatures,
     sums: Sums,
@@ -188,6 +206,8 @@ def _update_best(
                 inside = (own - mean_in * moments[2, k, j]) * scale_in * others[0, k, j]
                 outside = (total[i, j] - own - mean_out * moments[2, k, j]) * scale_out * others[1, k, j]
                 size = np.float32(abs(inside - outside))
+                if factors is not None:
+                    size *= factors[i, j]
                 factor = np.float32(row_damping[i] * damping[j]) * (np.int32(j) != diagonal)
                 plain = max(plain, np.float32(size).view(np.int32))
                 damped = max(damped, np.float32(size * factor).view(np.int32))

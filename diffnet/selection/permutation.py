@@ -9,8 +9,8 @@ import numpy as np
 
 from .._runtime import bands
 from ..fast.screening.screen import Screen
-from ..problem.loss import SolverLoss
 from ..problem.penalty import Penalty
+from ..problem.problem import Problem
 from ..samples.resampling import Donors
 from ..samples.scaling import exchangeable
 from .maxima import TILE, Batch, Scatters, largest_size
@@ -40,13 +40,14 @@ class Shuffles(NamedTuple):
 
 def shuffle_labels(
     study: Study,
-    loss: SolverLoss,
+    problem: Problem,
     lambda_max: Callable[[], float],
     count: int,
     rng: np.random.Generator,
     runner: Runner,
 ) -> Shuffles:
-    """Compare max|D| with its value under `count` permutations. The test sees the samples undamped."""
+    """Compare max|Dij|/wij with its value under `count` permutations. The test sees the samples undamped."""
+    loss = problem.loss
     donors, size = Donors(study.donors, study.second), _block_size(study)
     seeds = rng.integers(2**63, size=count)
     if size > 1:
@@ -64,24 +65,35 @@ def shuffle_labels(
         scatters = Scatters.of(
             _to_shuffle(study, loss.left_out), not study.plain, study.damping, wide=size > 1
         )
+        if study.weights is not None:
+            scatters = scatters.weighted(problem.penalty.inverse_weights)
         maxima, error = _shared_maxima(scatters, batches, runner), scatters.error
     # `exchangeable` may have widened the samples, which is meant for the shuffles alone.
-    unwidened = lambda_max() if study.damping is None else _undamped_lambda_max(study, loss, study.damping)
+    as_fitted = study.damping is None and study.weights is None
+    unwidened = lambda_max() if as_fitted else _largest_difference(study, problem)
     observed, maxima = min(maxima[0, 0], unwidened), maxima * (1 + TIE)
     pvalue = (1 + np.count_nonzero(maxima[1 : count + 1, 0] + error >= observed)) / (1 + count)
     least = donors.least_pvalue()
     return Shuffles(float(max(pvalue, least)), least, *np.sort(maxima[-count:], axis=0).T)
 
 
-def _undamped_lambda_max(study: Study, loss: SolverLoss, damping: np.ndarray) -> float:
+def _largest_difference(study: Study, problem: Problem) -> float:
+    """Return max|Dij|/wij over the penalised entries, without the damping."""
+    loss, penalty, damping = problem.loss, problem.penalty, study.damping
+    if damping is None:
+        return Screen(loss, penalty, max_edges=0).lambda_max()
     if not (loss.first.wide or loss.second.wide):  # the covariances are at hand, and costly to form again
-        s1, s2 = loss.matrices
-        blocks = ((s1[rows] - s2[rows]) / damping[rows, None] / damping for rows in bands(loss.size, TILE))
-        return max(map(largest_size, blocks))
+        (s1, s2), largest = loss.matrices, 0.0
+        for rows in bands(loss.size, TILE):
+            block = (s1[rows] - s2[rows]) / damping[rows, None] / damping
+            if penalty.weights is not None:
+                block *= penalty.inverse_weights[rows]
+            largest = max(largest, largest_size(block))
+        return largest
     groups = [study.values[rows] / damping for rows in (~study.second, study.second)]
     undamped = replace(study, ridge=0.0).loss(groups)
     groups.clear()  # as large as the data, and the pass needs the room
-    return Screen(undamped, Penalty("lasso", None), max_edges=0).lambda_max()
+    return Screen(undamped, penalty, max_edges=0).lambda_max()
 
 
 def _to_shuffle(study: Study, left_out: np.ndarray) -> np.ndarray:
@@ -153,4 +165,5 @@ def _shared_maxima(scatters: Scatters, batches: list[Batch], runner: Runner) -> 
 def _rebuilt_maxima(study: Study, labellings: np.ndarray) -> np.ndarray:
     """For rank correlations, which agree on the diagonal."""
     losses = (study.loss([study.values[~second], study.values[second]]) for second in labellings)
-    return np.array([[Screen(loss, Penalty("lasso", None)).lambda_max()] * 2 for loss in losses])
+    penalty = Penalty("lasso", study.weights)
+    return np.array([[Screen(loss, penalty).lambda_max()] * 2 for loss in losses])

@@ -56,7 +56,7 @@ def selected_edges(shared: tuple[Study, Settings], task: tuple[np.ndarray, float
     (study, settings), (chosen, lam) = shared, task
     tracer = Tracer(study.problem(chosen), CoordinateDescent, settings)
     before = 0
-    for step in descent(tracer.lambda_max(), lam):
+    for step in descent(tracer.checked_lambda_max(), lam):
         tracer.extend([step])
         now = count_edges(tracer.solutions[-1].delta)
         # A solution past the limit would cost as much as all before it, only to be thrown away.

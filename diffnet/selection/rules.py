@@ -60,7 +60,7 @@ class Selector:
     @cached
     def lambda_max(self) -> float:
         """Found as late as possible: it sets up the screen, whose memory would add to the shuffles'."""
-        return self.tracer.lambda_max()
+        return self.tracer.checked_lambda_max()
 
     def fixed(self, lam: float) -> Choice:
         """Use the λ given, or refuse."""
@@ -71,8 +71,8 @@ class Selector:
 
     def by_permutation(self, count: int, alpha: float) -> Choice:
         """Test for any difference, and if there is one, stop where noise would start to give edges."""
-        study, loss = self.study, self.tracer.problem.loss
-        shuffles = shuffle_labels(study, loss, lambda: self.lambda_max, count, self.rng, self.runner)
+        study, problem = self.study, self.tracer.problem
+        shuffles = shuffle_labels(study, problem, lambda: self.lambda_max, count, self.rng, self.runner)
         pvalue, rule = shuffles.pvalue, f"by {count} permutations"
 
         def exceeded(maxima: np.ndarray, chance: float) -> float:
@@ -112,6 +112,10 @@ class Selector:
             if count_edges(network_of(self.study, tracer.solutions[-1].delta)) > wanted:
                 too_small = tracer.lambdas[-1]
                 tracer.retract()
+        if found > wanted:
+            raise ValueError(
+                f"The weights of zero alone give {found} edges. Raise n_edges, or those weights."
+            )
         return Choice(self._last_converged(), f"for {wanted} edges", f"no λ gives 1 to {wanted} edges")
 
     def by_information(self, grid: np.ndarray, criterion: str, norm: str) -> Choice:
@@ -149,7 +153,9 @@ class Selector:
     def by_stability(self, count: int) -> Choice:
         """Stability selection (Meinshausen and Bühlmann, 2010), set for at most one false edge on average."""
         p = self.tracer.problem.loss.size
-        most = max(int(np.sqrt((2 * STABLE - 1) * p * (p - 1) / 2)), 1)
+        weights = self.study.weights
+        given = 0 if weights is None else int(np.count_nonzero(np.triu(weights == 0, 1)))
+        most = given + max(int(np.sqrt((2 * STABLE - 1) * p * (p - 1) / 2)), 1)
         frequency, ends = self._subsample(count, LEAST_RATIO * self.lambda_max, most)
         reason = f"no edge is selected in {STABLE:.0%} of the half-samples"
         index = self._approach(float(np.median(ends)))

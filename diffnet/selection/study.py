@@ -33,13 +33,18 @@ class Study:
     penalty: str
     ridge: float
     unequal: np.ndarray  # the features whose variances differ, where the covariance keeps them
-    damping: np.ndarray | None = (
-        None  # factors under 1, by which `values` with unequal variances were multiplied
-    )
+    damping: np.ndarray | None = None  # factors under 1, that scaled down the columns with unequal variances
+    weights: np.ndarray | None = None  # the user's factors on λ
 
     @classmethod
     def of(
-        cls, samples: Samples, covariance: str, symmetric: bool, penalty: str, ridge: float
+        cls,
+        samples: Samples,
+        covariance: str,
+        symmetric: bool,
+        penalty: str,
+        ridge: float,
+        weights: np.ndarray | None,
     ) -> tuple["Study", np.ndarray]:
         """Remove the covariates and scale the columns. Return the study, and what they were divided by."""
         values, second = samples.values, samples.codes == 1
@@ -54,7 +59,7 @@ class Study:
             factors[unequal] = spreads.of_some(unequal).damping(len(scale))
             values, scale = values * factors, scale / factors
         model = covariance, symmetric, penalty, ridge
-        return cls(values, second, samples.donors, samples.names, *model, unequal, factors), scale
+        return cls(values, second, samples.donors, samples.names, *model, unequal, factors, weights), scale
 
     @property
     def plain(self) -> bool:
@@ -71,7 +76,15 @@ class Study:
         """Return the features whose unequal variances multiply their noise at λ by more than `factor`."""
         if not len(self.unequal):
             return self.unequal
-        return self.unequal[Spreads.of(self.values[:, self.unequal], self.second).amplification(lam) > factor]
+        spreads = Spreads.of(self.values[:, self.unequal], self.second)
+        return self.unequal[spreads.amplification(self.diagonal_levels(lam, self.unequal)) > factor]
+
+    def diagonal_levels(self, lam: float, features: np.ndarray) -> np.ndarray | float:
+        """Return λ times the weights of some features' diagonal entries."""
+        if self.weights is None:
+            return lam
+        weights = self.weights[features, features]
+        return np.multiply(lam, weights, out=np.full(len(features), np.inf), where=np.isfinite(weights))
 
     def transformed(self, rows: np.ndarray) -> np.ndarray:
         """Return some samples of one group, without the marginal features that the covariance ignores."""
@@ -112,4 +125,4 @@ class Study:
         if chosen is None:
             check_variances(np.array([loss.first.variances, loss.second.variances]), self.names)
             warn_of_constants(loss.left_out, self.names)
-        return Problem(loss, Penalty(self.penalty, None), self.names)
+        return Problem(loss, Penalty(self.penalty, self.weights), self.names)

@@ -62,7 +62,7 @@ class Spreads(NamedTuple):
             return varying
         return varying[pvalues * len(varying) < FALSE_ALARM]
 
-    def amplification(self, lam: float) -> np.ndarray:
+    def amplification(self, lam: np.ndarray | float) -> np.ndarray:
         """Return the factor by which each feature's Δii, fitted at λ, multiplies the noise in its row."""
         return self._row_noise(1.0, lam) / self._row_noise(1.0, np.inf)
 
@@ -76,7 +76,7 @@ class Spreads(NamedTuple):
             low, high = np.where(usual, middle, low), np.where(usual, high, middle)
         return high
 
-    def _row_noise(self, factor: np.ndarray | float, lam: float) -> np.ndarray:
+    def _row_noise(self, factor: np.ndarray | float, lam: np.ndarray | float) -> np.ndarray:
         """Return 1 for a standard Gaussian. Heavy tails count by the fourth moment, as in `pooled_scale`."""
         a, b = variances = self.variances * factor**2
         excess = np.sign(a - b) * np.maximum(np.abs(a - b) - lam, 0) / 2
