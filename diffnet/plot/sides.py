@@ -1,11 +1,13 @@
 """Each group's own links among a few features, side by side."""
 
+import textwrap
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.cluster import hierarchy
 
@@ -13,7 +15,8 @@ from .style import BLUE, INK, ORANGE, legible, say, shortened
 
 MOST_FEATURES = 30  # more could not be named, and their links would fill the circle
 COLUMNS = 3
-PANEL = 4.4  # inches
+RADIUS, TITLE, KEY = 1.4, 0.4, 0.7  # inches: of a circle, above each panel, and below them all
+LABEL_POINTS = 8
 
 
 def groups(result: Any, features: Any = None) -> list[Axes]:
@@ -39,22 +42,20 @@ def groups(result: Any, features: Any = None) -> list[Axes]:
     if not hasattr(result, "_links"):
         raise ValueError("result must come from diffnet.compare(X, y), which keeps each group's links.")
     names, links, kind, total = result._links(features, MOST_FEATURES)
-    n_rows, n_columns = -(-len(links) // COLUMNS), min(len(links), COLUMNS)
-    figure = plt.figure(figsize=(PANEL * n_columns, PANEL * n_rows + 0.8), layout="constrained")
-    axes = [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(len(links))]
-    titles, lettering = legible(result.groups)
+    labels, written = legible(shortened(names).values())
+    half = RADIUS + max(map(_inches, labels), default=0) + 0.2  # of a panel, with room for the names
+    figure, axes = _panels(len(links), 2 * half)
+    titles, lettering = legible(textwrap.fill(str(group), 36) for group in result.groups)
     for ax, title in zip(axes, titles, strict=True):
         ax.set_title(title, weight="bold", **lettering)
     if not names:
         return [say(ax, "No edges") for ax in axes]
 
     rows, columns = np.triu_indices(len(names), 1)
-    sizes = np.abs(links[:, rows, columns])
-    # Linked features become neighbours on the circle.
-    order = hierarchy.leaves_list(hierarchy.linkage(2 - sizes.max(axis=0), "average", optimal_ordering=True))
-    angles = np.pi / 2 - 2 * np.pi * (np.argsort(order) + 0.5) / len(names)
+    angles = np.pi / 2 - 2 * np.pi * (np.argsort(circle_order(links)) + 0.5) / len(names)
     places = np.column_stack([np.cos(angles), np.sin(angles)])
-    top = max(np.ceil(10 * sizes.max()) / 10, 0.1)
+    links = links.clip(-1, 1)  # rounding takes that of two copies past 1
+    top = max(np.ceil(10 * np.abs(links[:, rows, columns]).max()) / 10, 0.1)
     for ax, own in zip(axes, links[:, rows, columns], strict=True):
         for chosen, sign in (own > 0, 1), (own < 0, -1):
             if chosen.any():
@@ -62,7 +63,9 @@ def groups(result: Any, features: Any = None) -> list[Axes]:
                 ax.add_collection(
                     LineCollection(list(segments), **_pen(sign, np.abs(own[chosen]) / top, len(names)))
                 )
-        _draw_nodes(ax, list(shortened(names).values()), angles)
+        _draw_nodes(ax, labels, angles, written)
+        ax.set(xlim=(-half / RADIUS, half / RADIUS), ylim=(-half / RADIUS, half / RADIUS), aspect="equal")
+        ax.set_axis_off()
 
     shown = [(sign, share) for sign in (1, -1) for share in (1, 0.5)]
     keys = [
@@ -70,8 +73,33 @@ def groups(result: Any, features: Any = None) -> list[Axes]:
         for s, share in shown
     ]
     which = f" among the {len(names)} most changed of {total:,} features" if total > len(names) else ""
-    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False, title=kind + which)
+    figure.legend(handles=keys, loc="lower center", ncols=4, frameon=False, title=kind + which)
     return axes
+
+
+def _inches(label: str) -> float:
+    """Return about the width of a label. Capitals, digits and other scripts are wider than small letters."""
+    ems = sum(0.58 if letter.islower() else 0.68 if letter.isascii() else 1 for letter in label)
+    return ems * LABEL_POINTS / 72
+
+
+def _panels(count: int, side: float) -> tuple[Figure, list[Axes]]:
+    """Make square panels. Constrained layout lets the titles of such axes run into their neighbours."""
+    n_rows, n_columns = -(-count // COLUMNS), min(count, COLUMNS)
+    width, height = side * n_columns, (side + TITLE) * n_rows + KEY
+    margins = dict(
+        left=0, right=1, bottom=KEY / height, top=1 - TITLE / height, wspace=0, hspace=TITLE / side
+    )
+    figure = plt.figure(figsize=(width, height), layout="none")
+    grid = figure.add_gridspec(n_rows, n_columns, **margins)
+    return figure, [figure.add_subplot(grid[k]) for k in range(count)]
+
+
+def circle_order(links: np.ndarray) -> np.ndarray:
+    """Order the features so that those linked in any group become neighbours."""
+    rows, columns = np.triu_indices(links.shape[1], 1)
+    distances = 2 - np.abs(links[:, rows, columns]).max(axis=0)
+    return hierarchy.leaves_list(hierarchy.linkage(distances, "average", optimal_ordering=True))
 
 
 def _pen(sign: int, share: Any, n_nodes: int) -> dict[str, Any]:
@@ -81,14 +109,10 @@ def _pen(sign: int, share: Any, n_nodes: int) -> dict[str, Any]:
     return dict(color=colour, linestyle=dashes, linewidth=width, alpha=0.9 * share**1.3)
 
 
-def _draw_nodes(ax: Axes, names: list[str], angles: np.ndarray) -> None:
+def _draw_nodes(ax: Axes, labels: list[str], angles: np.ndarray, lettering: dict[str, Any]) -> None:
     ax.scatter(np.cos(angles), np.sin(angles), s=22, color=INK, zorder=3)
-    texts, lettering = legible(names)
-    for text, angle in zip(texts, angles, strict=True):
+    for text, angle in zip(labels, angles, strict=True):
         right = np.cos(angle) >= 0
         turn = dict(rotation=np.degrees(angle) + 180 * (not right), rotation_mode="anchor", va="center")
         x, y = 1.07 * np.cos(angle), 1.07 * np.sin(angle)
-        ax.text(x, y, text, ha="left" if right else "right", fontsize=8, **turn, **lettering)
-    reach = 1.12 + 0.04 * max(map(len, texts))  # leaves room for the names
-    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    ax.set_axis_off()
+        ax.text(x, y, text, ha="left" if right else "right", fontsize=LABEL_POINTS, **turn, **lettering)

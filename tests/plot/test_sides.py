@@ -60,3 +60,20 @@ def test_names_never_reach_tex(result):
                 if "$" in text.get_text().replace("$\\math", "")[:2]
             ]
             assert named and not any(text.get_usetex() for text in named)
+
+
+def test_with_three_groups_and_long_names_no_text_covers_another_and_the_key_ends_at_one():
+    names = [f"{k}_a_long_name_of_a_transcript" for k in range(14)]
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 14)), columns=names)
+    X[names[1]] = X[names[0]]
+    result = diffnet.compare(X, np.repeat(["early", "late", "later"], 40), measure="correlation")
+    axes = diffnet.plot.groups(result, names)
+    figure = axes[0].figure
+    figure.canvas.draw()
+    for ax in axes:
+        boxes = [text.get_window_extent() for text in ax.texts]
+        assert all(ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max) for box in boxes)
+        assert (
+            ax.bbox.y1 <= ax.title.get_window_extent().y0 < ax.title.get_window_extent().y1 < figure.bbox.y1
+        )
+    assert [text.get_text() for text in figure.legends[0].texts] == ["+1", "+0.5", "−1", "−0.5"]

@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ from diffnet.inference.preparation import skewed_columns
 from diffnet.samples.serial import filtered_rows
 from diffnet.samples.transforms import centred
 from diffnet.selection.study import RANK_BASED
+from diffnet_compendium.page import doubts
 from diffnet_compendium.page.flags import worded
 from diffnet_compendium.page.reading import Data
 
@@ -66,6 +68,25 @@ class Analysis:
         return "set" if self.sets_file else "module"
 
     @property
+    def untested_sets(self) -> list[Any]:
+        """The user's sets that have too few members in the data."""
+        return self.sets.attrs.get("untested", [])
+
+    @property
+    def set_scale(self) -> str:
+        """What to add where a set's correlations are shown, if those of the edges are on another scale."""
+        return "" if self.ranks else "Like their tests, the correlations of sets are those of normal scores."
+
+    @property
+    def constant(self) -> pd.Index:
+        """The features that are constant in some group, which no analysis takes."""
+        X, y = self.data.X, self.data.y.to_numpy()
+        if self.overall is not None:
+            return X.columns.astype(str).difference(self.features.index)
+        spans = [np.ptp(X.to_numpy()[y == group], axis=0) for group in pd.unique(y)]
+        return X.columns.astype(str)[~np.all(spans, axis=0)]
+
+    @property
     def link(self) -> str:
         """What the edges' tables give for each group."""
         return "correlation" if self.tests.measure == "correlation" else "partial correlation"
@@ -80,9 +101,31 @@ class Analysis:
         """The significant rows of each list, by what one of them is called."""
         lists = {self.set_word: self.significant(self.sets), "feature": self.significant(self.features)}
         lists["edge"] = self.tests.edges()
-        if self.plain is not None and lists["edge"].empty:
+        if self.leading is self.plain:
             lists["plain correlation"] = self.plain.edges()
         return lists
+
+    @property
+    def leading(self) -> Any:
+        """The tests whose edges are named first: of plain correlation, if the chosen measure has none."""
+        only_plain = self.plain is not None and self.tests.edges().empty
+        return self.plain if only_plain else self.tests
+
+    def with_page_scale(self, edges: pd.DataFrame) -> pd.DataFrame:
+        """Give the estimator's edges the plain correlations that the rest of the page has for those pairs."""
+        links = [
+            [np.corrcoef(own.T)[0, 1] for own in self._as_analysed([source, target])]
+            for source, target in zip(edges["source"], edges["target"], strict=True)
+        ]
+        return edges.assign(**{f"correlation_{k}": own for k, own in enumerate(np.transpose(links), 1)})
+
+    def _as_analysed(self, pair: list[str]) -> list[np.ndarray]:
+        if tests := self.plain or self.tests:
+            table = tests.residuals(*pair)
+            return [table[table.index == group].to_numpy() for group in tests.groups]
+        table = self.data.X.rename(columns=str)[pair]
+        parts = [table[(self.data.y.astype(str) == group).to_numpy()].to_numpy() for group in self.groups]
+        return list(map(diffnet.normal_scores, parts)) if self.ranks else parts
 
     def significant(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return the rows that pass the false discovery rate."""
@@ -134,6 +177,10 @@ def analyse(
             remedy = f" Or keep two of the {n_groups} groups, with " + advise("{groups}.")
             raise TooFewSamplesError(message_of(error) + remedy) from None
         found.why_no_tests = worded(error)
+    doubts.warn_of_copied_samples(data)
+    if found.tests is not None:
+        doubts.warn_of_perfect_links(*filter(None, [found.tests, found.plain]))
+        doubts.warn_of_single_samples(found.leading)
 
     if n_groups > 2:
         found.why_no_model = f"It compares two groups, and these data have {n_groups}."
@@ -141,7 +188,7 @@ def analyse(
     _announce("Fitting the sparse estimate")
     if serial:
         data = Data(*filtered_rows(data.X, data.y, data.donors, data.covariates, ranks=found.ranks))  # type: ignore[arg-type]
-    with _without_repeats(min_change):
+    with _without_repeats(min_change), _of_the_estimate() if found.tests else nullcontext():
         found.model, found.why_no_stability = fit(data, clone(model).set_params(edge_tests=bool(found.tests)))
         if found.tests is None:
             found.pvalue = global_pvalue(data, found.model)
@@ -150,7 +197,22 @@ def analyse(
 
 def _without_repeats(min_change: float | None) -> AbstractContextManager[None]:
     """Silence what the page says elsewhere, and advice that the user has already taken."""
-    return silenced("empty network", "attenuation") if min_change else silenced("empty network")
+    taken = ["attenuation"] if min_change else []
+    return silenced("empty network", "set aside", *taken)
+
+
+@contextmanager
+def _of_the_estimate() -> Iterator[None]:
+    """Mark the warnings of the sparse estimate, which cannot change what the tests found."""
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def marked(warning: Any, *where: Any, **more: Any) -> None:
+            warning.of_estimate = True
+            show(warning, *where, **more)
+
+        warnings.showwarning = marked  # type: ignore[assignment]
+        yield
 
 
 def _is_skewed(data: Data) -> bool:

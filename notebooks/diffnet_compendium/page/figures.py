@@ -34,6 +34,8 @@ def network(found: Analysis, edges: pd.DataFrame) -> Drawn:
         diffnet.plot.network(edges, ax=ax)
         return figure, edges
     top = edges.head(DRAWN_EDGES)
+    if "delta" in top:
+        top = found.with_page_scale(top)
     short = shortened([*top["source"], *top["target"]])
     top = top.assign(source=top["source"].map(short), target=top["target"].map(short))
     height = 4.9 if len(top) > 8 else 3.4
@@ -128,7 +130,8 @@ def one_set(found: Analysis, row: pd.Series) -> Drawn:
     """Draw a module or set in every group."""
     figure: Any = diffnet.plot.groups(found.tests, row["members"])[0].figure
     [title], lettering = legible([f"{row.name} (q-value {wording.probability(row['qvalue'])})"])
-    figure.suptitle(textwrap.fill(title, 100), weight="bold", **lettering)
+    # Above the figure, which grows to hold it when it is saved: the groups' names are at its top.
+    figure.suptitle(textwrap.fill(title, 70), y=1, va="bottom", weight="bold", **lettering)
     return figure, pd.DataFrame({"member": row["members"]})
 
 

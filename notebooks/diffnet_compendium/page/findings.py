@@ -1,11 +1,14 @@
 """What the report says that it found, as plain text."""
 
+from typing import Any
+
 import pandas as pd
 
-from diffnet.inference.comparison import MEASURES
 from diffnet_compendium.page.analysis import Analysis
-from diffnet_compendium.page.wording import count, decimal, percent, series
+from diffnet_compendium.page.doubts import rests_on_one_sample
+from diffnet_compendium.page.wording import MEASURES, count, decimal, percent, series
 
+MOST_CANDIDATES = 100  # for the edge that the page leads with
 TWO_KINDS = (
     "A plain correlation is the ordinary one, and it also changes when an indirect link through other "
     "features does. A partial correlation holds the other features fixed, so its edges are more direct, and "
@@ -14,7 +17,7 @@ TWO_KINDS = (
 
 
 def headline(found: Analysis) -> str:
-    """State the strongest thing that is true, in one sentence."""
+    """State the strongest thing that is true."""
     first, second, *others = found.groups
     groups = f"the {len(found.groups)} groups" if others else f"“{first}” and “{second}”"
     if found.tests is None:
@@ -26,24 +29,36 @@ def headline(found: Analysis) -> str:
     if found.edges_lead:
         return _edges_headline(found)
     places = [count(len(table), thing) for thing, table in found.discoveries.items() if len(table)]
+    # The tests above the edge are of plain correlations, and "network" suggests partial ones.
+    only_plain = found.tests.measure == "correlation" or found.tests.edges().empty
+    subject = f"{'plain correlations' if only_plain else 'networks'} of {groups}"
+    caveat = ""
+    if only_plain and found.plain is not None:
+        caveat = f" No {MEASURES[found.tests.measure]} was found to differ."
     if found.differ:
         where = f": in {series(places)}" if places else ", but the samples are too few to say where"
-        return f"The networks of {groups} differ{where}."
+        return f"The {subject} differ{where}.{caveat}"
     if _is_firm(found):
-        return f"The networks of {groups} differ in {series(places)}."
+        return f"The {subject} differ in {series(places)}.{caveat}"
     if places:
-        return f"There is only weak evidence that the networks of {groups} differ."
+        return f"There is only weak evidence that the {subject} differ."
     return f"No difference was found between the networks of {groups}."
 
 
 def _edges_headline(found: Analysis) -> str:
     first, second, *others = found.groups
-    where = f"among the {len(found.groups)} groups" if others else f"in “{second}” than in “{first}”"
-    where += f", by more than {found.tests.min_change:g}" if found.tests.min_change else ""
-    if not (n := len(found.tests.edges())):
-        return f"No pair of features was found to be linked differently {where}."
-    pairs = count(found.tests.n_pairs, "pair")
-    return f"{n:,} of {pairs} of features {'is' if n == 1 else 'are'} linked differently {where}."
+    where = f"among the {len(found.groups)} groups" if others else f"between “{first}” and “{second}”"
+    own = _in_measure(found.tests)
+    if not (n := len((tests := found.leading).edges())):
+        return f"No pair of features was found to differ {own} {where}."
+    pairs = f"{n:,} of {count(tests.n_pairs, 'pair')} of features {'differs' if n == 1 else 'differ'}"
+    caveat = "" if tests is found.tests else f" None was found to differ {own}."
+    return f"{pairs} {_in_measure(tests)} {where}.{caveat}"
+
+
+def _in_measure(tests: Any) -> str:
+    size = f" by more than {tests.min_change:g}" if tests.min_change else ""
+    return f"in {MEASURES[tests.measure]}{size}"
 
 
 def _is_firm(found: Analysis) -> bool:
@@ -71,8 +86,10 @@ def lead(found: Analysis) -> str:
             sentences.append(f"The clearest {found.set_word} is “{top.name}”: {members}.")
         if len(features := found.significant(found.features)):
             sentences.append(f"The feature whose links change most clearly is “{features.index[0]}”.")
-    edges = found.tests.edges()
-    sentences.append(_clearest_edge(found, edges.iloc[0]) if len(edges) else _detectable(found))
+    if len(found.leading.edges()):
+        sentences.append(_clearest_edge(found))
+    if found.tests.edges().empty:
+        sentences.append(_detectable(found))
     if found.skewed:
         sentences.append(
             "Some features are very skewed, so all were replaced by their normal scores (the standard normal "
@@ -85,18 +102,25 @@ def _quoted(names: list[str]) -> str:
     return series([f"“{name}”" for name in names])
 
 
-def _clearest_edge(found: Analysis, top: pd.Series) -> str:
-    groups = found.groups
+def _clearest_edge(found: Analysis) -> str:
+    """Name the most significant edge that does not rest on one sample."""
+    tests, groups = found.leading, found.groups
+    edges = tests.edges().head(MOST_CANDIDATES)
+    firm = next((k for k, edge in edges.iterrows() if not rests_on_one_sample(tests, edge)), None)
+    top = edges.loc[firm or 0]
     other = groups.index(str(top["group"])) if "group" in top else 1
-    before, after = (decimal(top[found.link_columns[k]]) for k in (0, other))
+    before, after = top.filter(like="correlation_").iloc[[0, other]].map(decimal)
+    link = "plain correlation" if tests.measure == "correlation" else "partial correlation"
     return (
-        f"The clearest edge is between “{top['source']}” and “{top['target']}”: their {found.link} is "
-        f"{before} in “{groups[0]}” and {after} in “{groups[other]}”."
+        f"The clearest edge{' that does not rest on one sample' * bool(firm)} is between “{top['source']}” "
+        f"and “{top['target']}”: their {link} is {before} in “{groups[0]}” and {after} in “{groups[other]}”"
+        f"{', but that rests on one sample' * (firm is None)}."
     )
 
 
 def _detectable(found: Analysis) -> str:
-    text = f"No single {found.link} differs significantly, which does not show that none has changed."
+    size = f"by significantly more than {least:g}" if (least := found.tests.min_change) else "significantly"
+    text = f"No single {found.link} differs {size}, which does not show that none has changed."
     pairs = f"With these samples and {count(found.tests.n_pairs, 'pair')}"
     if (change := found.tests._detectable_change()) is None:
         return f"{text} {pairs}, not even one that went from 0 to 1 would reliably be detected."
@@ -108,29 +132,35 @@ def answers(found: Analysis) -> list[tuple[str, str, str, str]]:
     if found.tests is None:
         return []
 
-    def share(table: pd.DataFrame, total: int, thing: str) -> tuple[str, str]:
-        return f"{len(table):,}" if len(
-            table
-        ) else "None", f"of {count(total, thing)}" if total else "to test"
-
     rows = []
     if found.overall is not None:
         shuffles, word = found.features.attrs["shuffles"], found.set_word
         test = f"p = {found.overall.pvalue:.2g}"
         if round(found.overall.pvalue * (shuffles + 1)) == 1:
             test += f", the smallest with {shuffles} permutations"
-        sets = share(found.significant(found.sets), len(found.sets), word)
-        features = share(found.significant(found.features), len(found.features), "feature")
+        n_sets, of_sets = _share(found.significant(found.sets), len(found.sets), word)
+        if found.untested_sets:
+            of_sets += f"; {len(found.untested_sets):,} more could not be tested"
+        features = _share(found.significant(found.features), len(found.features), "feature")
+        whole = "Yes" if found.differ else "Not shown"
         rows += [
-            ("Do the networks differ as a whole?", "Yes" if found.differ else "Not shown", test, "Methods"),
-            (f"How many {word}s differ?", *sets, "Modules and sets"),
+            ("Do the plain correlations differ as a whole?", whole, test, "Methods"),
+            (f"How many {word}s differ?", n_sets, of_sets, "Modules and sets"),
             ("How many features differ in their links?", *features, "Features"),
         ]
     for tests in filter(None, [found.tests, found.plain]):
-        measure = "plain correlation" if tests.measure == "correlation" else MEASURES[tests.measure]
-        edges = share(tests.edges(), tests.n_pairs, "pair")
-        rows.append((f"How many edges, by {measure}?", *edges, "Significant edges"))
+        n_edges, of_pairs = _share(tests.edges(), tests.n_pairs, "pair")
+        if tests.min_change:
+            of_pairs += f", by more than {tests.min_change:g}"
+        rows.append(
+            (f"How many edges, by {MEASURES[tests.measure]}?", n_edges, of_pairs, "Significant edges")
+        )
     return rows
+
+
+def _share(table: pd.DataFrame, total: int, thing: str) -> tuple[str, str]:
+    answer = f"{len(table):,}" if len(table) else "None"
+    return answer, f"of {count(total, thing)}" if total else "to test"
 
 
 def small_print(found: Analysis) -> str:
@@ -154,7 +184,7 @@ def two_kinds(found: Analysis) -> str:
         return f"These edges are changes of plain correlation. {TWO_KINDS}"
     own, plain = (count(len(tests.edges()), "edge") for tests in (found.tests, found.plain))
     more = (
-        " For the network of plain correlations, use --measure correlation."
+        " The search lists each feature's edges of both kinds; --measure correlation draws the plain ones."
         if len(found.plain.edges())
         else ""
     )

@@ -17,7 +17,11 @@ HEAVY_TAILS = 10  # of excess kurtosis
 
 
 class Routine(str):
-    """A warning that only says what was done. Any other could change the finding."""
+    """A warning that only says what was done."""
+
+
+class OfEstimate(str):
+    """A warning that could change the sparse estimate, where the finding is that of the tests."""
 
 
 def record_warnings() -> list[str]:
@@ -30,7 +34,7 @@ def record_warnings() -> list[str]:
         kind = code if code == "missing font" else text  # each panel would name other characters
         if kind not in kinds and not isinstance(warning, DeprecationWarning | FutureWarning):
             kinds.add(kind)
-            seen.append(Routine(text) if getattr(warning, "routine", False) else text)
+            seen.append(_classified(warning, text))
             print(f"Warning: {text}", file=sys.stderr, flush=True)
 
     warnings.simplefilter("always", UserWarning)  # or a second run in one kernel would miss them
@@ -38,9 +42,15 @@ def record_warnings() -> list[str]:
     return seen
 
 
+def _classified(warning: Warning, text: str) -> str:
+    if getattr(warning, "routine", False):
+        return Routine(text)
+    return OfEstimate(text) if getattr(warning, "of_estimate", False) else text
+
+
 def serious(warned: list[str]) -> list[str]:
     """Return the warnings that could change the finding."""
-    return [text for text in warned if not isinstance(text, Routine)]
+    return [text for text in warned if not isinstance(text, Routine | OfEstimate)]
 
 
 def without_folders(text: str, files: Iterable[str]) -> str:

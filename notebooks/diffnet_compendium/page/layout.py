@@ -12,6 +12,7 @@ TEMPLATES = Environment(
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
+    keep_trailing_newline=True,  # or an included script's last comment would swallow the next line
 )
 
 
@@ -48,5 +49,5 @@ def _display(output: Any) -> str:
     if output.metadata.get("explorer"):
         # Jupyter needs the frame, to keep its own styles and keys out. A page does not.
         inside = html.unescape(markup.partition('srcdoc="')[2].partition('"')[0])
-        return f"<noscript>{picture}</noscript>{inside.removeprefix('<!doctype html>')}"
+        return f'<div class="still">{picture}</div>' + inside.removeprefix("<!doctype html>")
     return picture or (f'<div class="scrolls">{markup}</div>' if markup.startswith("<table") else markup)

@@ -4,10 +4,11 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
+import pandas as pd
+
 import diffnet
-from diffnet.inference.comparison import MEASURES
 from diffnet_compendium.page.analysis import Analysis
-from diffnet_compendium.page.wording import count, percent, series
+from diffnet_compendium.page.wording import MEASURES, count, percent, series
 
 RULES = {
     "aic": "AIC",
@@ -45,7 +46,8 @@ def paragraph(found: Analysis) -> str:
     sentences = [f"We compared the network of {data.X.shape[1]:,} features between {sizes}."]
     sentences += data.steps
     if data.covariates is not None:
-        sentences.append(f"Every feature was adjusted for {series(list(data.covariates))} by regression.")
+        covariates = series([_covariate(column) for _, column in data.covariates.items()])
+        sentences.append(f"Every feature was adjusted for {covariates} by regression.")
     if data.donors is not None:
         sentences.append(
             f"The samples came from {count(data.donors.nunique(), 'donor')}, who were taken as the "
@@ -73,6 +75,12 @@ def paragraph(found: Analysis) -> str:
     return " ".join([*sentences, f"We used diffnet {version('diffnet')} ({python}, {packages})."])
 
 
+def _covariate(column: pd.Series) -> str:
+    if pd.api.types.is_numeric_dtype(column):
+        return str(column.name)
+    return f"{column.name} (a factor with {count(column.nunique(), 'level')})"
+
+
 def _levels(found: Analysis) -> list[str]:
     origin = "found by clustering the pooled samples without their labels"
     if found.sets_file:
@@ -81,6 +89,8 @@ def _levels(found: Analysis) -> list[str]:
         f"Each of {count(len(found.sets), found.set_word)}, {origin}, was tested by the sum of the squared "
         f"differences of correlation among its members ({found.sets.attrs['shuffles']} permutations)."
     )
+    if found.untested_sets:
+        sets += f" We left out {count(len(found.untested_sets), 'set')} with under two members in the data."
     return [
         "Differences between the groups' correlations of normal scores were tested by permuting the labels.",
         f"Each of {count(len(found.features), 'feature')} was tested by the sum of the squared differences "

@@ -15,18 +15,27 @@ from diffnet.plot.style import shortened
 from diffnet_compendium.common import network_figures, outputs
 from diffnet_compendium.page import explorer, figures, findings, reading, wording
 from diffnet_compendium.page.analysis import Analysis
-from diffnet_compendium.page.health import counts, serious, without_folders
+from diffnet_compendium.page.health import OfEstimate, Routine, counts, serious, without_folders
 from diffnet_compendium.page.layout import TEMPLATES
 from diffnet_compendium.page.methods import paragraph, references
 
 PAGE_DPI = 112
 SHRINK = 2  # which leaves 1.3 image pixels for each one of the page
 ROWS = 10
+MOST_FILES = 4  # named above the headline
+COLUMN_STYLES = {  # names may wrap, unlike numbers; a phone has no room for what is optional
+    "Such as": "name optional",
+    "Group that differs most": "name",
+    "Tested in its place": "name",
+    "z-score": "whole",
+    "q-value": "whole",
+}
 
 
 def finding(found: Analysis, warned: list[str]) -> None:
     """Lead with the result, each level's answer, a pointer to any serious warning, and what was read."""
-    source = wording.series([Path(file).name for file in found.data.files] or ["the Spambase e-mails"])
+    names = [Path(file).name for file in found.data.files] or ["the Spambase e-mails"]
+    source = wording.series(names) if len(names) <= MOST_FILES else wording.count(len(names), "file")
     headline, lead, answers = findings.headline(found), findings.lead(found), findings.answers(found)
     sizes = found.data.y.astype(str).value_counts()
     groups = wording.series([f"{sizes[group]:,} samples of “{group}”" for group in found.groups])
@@ -64,13 +73,31 @@ def sets(found: Analysis, output_dir: str | Path) -> None:
         say(f"No {found.set_word} is significant. These come closest.", "note")
     table = {found.set_word.capitalize(): list(map(str, top.index)), "Features": top["n_members"].to_numpy()}
     table["Such as"] = [", ".join(shortened(members[:3]).values()) for members in top["members"]]
+    if "group" in top:
+        table["Group that differs most"] = list(map(str, top["group"]))
     for k, group in enumerate(found.groups, 1):
         table[f"Mean correlation in “{group}”"] = list(map(wording.decimal, top[f"mean_correlation_{k}"]))
-    outputs.show(pd.DataFrame(table | {"q-value": list(map(wording.probability, top["qvalue"]))}))
+    table["q-value"] = list(map(wording.probability, top["qvalue"]))
+    _table(pd.DataFrame(table), names="set")
+    untested = ""
+    if found.untested_sets:
+        untested = (
+            f" {wording.count(len(found.untested_sets), 'more set')} could not be tested, for having under "
+            "two members in the data."
+        )
     say(
-        "The correlations can change while their mean stays the same. "
-        f"The file tested_{found.set_word}s.csv has every test.",
+        f"{_first_of(found, found.sets, found.set_word)}{untested} The correlations can change while their "
+        f"mean stays the same. {found.set_scale}",
         "small",
+    )
+
+
+def _first_of(found: Analysis, tested: pd.DataFrame, thing: str) -> str:
+    text = f"Of {wording.count(len(tested), thing)} tested, "
+    n = len(found.significant(tested))
+    text += f"{n:,} are significant." if n > 1 else f"{n or 'none'} is significant."
+    return (
+        f"{text} These are the first {ROWS}, and the search finds them all." if len(tested) > ROWS else text
     )
 
 
@@ -80,30 +107,40 @@ def features(found: Analysis) -> None:
         return say(f"These could not be tested. {found.why_no_tests}", "note")
     if found.significant(found.features).empty:
         say("No feature is significant. These come closest.", "note")
-    top = found.features.head(ROWS).reset_index()
-    table = {"Feature": top["feature"], "z-score": top["statistic"].map("{:.1f}".format)}
-    table |= {"q-value": top["qvalue"].map(wording.probability), "Significant edges": top["degree"]}
-    outputs.show(pd.DataFrame(table))
+    top, stand_ins = found.features.head(ROWS).reset_index(), found.tests.stand_ins
+    table = {"Feature": top["feature"], "z-score": top["statistic"].map(wording.z_score)}
+    table["q-value"] = top["qvalue"].map(wording.probability)
+    for tests in filter(None, [found.tests, found.plain]):
+        degrees = tests.hubs()["degree"]
+        table[f"Edges by {wording.MEASURES[tests.measure]}"] = [
+            "not tested" if name in tests.stand_ins else f"{degrees.get(name, 0):,}"
+            for name in top["feature"]
+        ]
+    if top["feature"].isin(list(stand_ins)).any():
+        table["Tested in its place"] = top["feature"].map(stand_ins).fillna("")
+    _table(pd.DataFrame(table), names="feature")
     say(
-        "The z-score compares a feature's statistic with those that shuffled labels give, on a standard "
-        "normal scale. Features that exceed every shuffle share the smallest possible q-value. A feature can "
-        "be significant with no edge of its own. The file tested_features.csv has every test.",
+        f"{_first_of(found, found.features, 'feature')} The z-score compares a feature's statistic with "
+        "those that shuffled labels give, on a standard normal scale. Features that exceed every shuffle "
+        "share the smallest possible q-value. A feature can be significant with no edge of its own.",
         "small",
     )
 
 
 def network(found: Analysis, output_dir: str | Path) -> None:
-    """Show the significant edges to explore, or as a picture where scripts cannot run."""
+    """Show the search, and the significant edges to explore; as a picture in print or without scripts."""
+    frame = explorer.frame(found)
     if found.tests is None:
-        return say(f"The pairs could not be tested. {found.why_no_tests}", "note")
-    say(findings.two_kinds(found))
-    edges = found.tests.edges()
-    if edges.empty:
-        return say(
-            f"No edge is significant at a false discovery rate of {wording.percent(found.tests.fdr)}.", "note"
-        )
-    drawn = figures.network(found, edges)
-    _figure(drawn, "your_data_significant", output_dir, "The significant edges", explorer.frame(found))
+        say(f"The pairs could not be tested. {found.why_no_tests}", "note")
+    else:
+        say(findings.two_kinds(found))
+        if len(edges := found.tests.edges()):
+            drawn = figures.network(found, edges)
+            return _figure(drawn, "your_data_significant", output_dir, "The significant edges", frame)
+        rate = wording.percent(found.tests.fdr)
+        measure = wording.MEASURES[found.tests.measure]
+        say(f"No {measure} differs significantly at a false discovery rate of {rate}.", "note")
+    display({"text/html": frame, "text/plain": "The search"}, metadata={"explorer": True}, raw=True)
 
 
 def scatter(found: Analysis, output_dir: str | Path) -> None:
@@ -141,7 +178,7 @@ def estimate(found: Analysis, output_dir: str | Path) -> None:
         )
     say(findings.estimate(found), plain=repr(model))
     _figure(drawn, "your_data_network", output_dir, "The estimated network")
-    outputs.show(_largest(found, edges))
+    _table(_largest(found, edges))
     if found.why_no_stability:
         return say(f"Stability is not reported: {found.why_no_stability}.", "small")
     drawn = network_figures.stability({"Sparse estimate": edges})
@@ -156,11 +193,11 @@ def estimate(found: Analysis, output_dir: str | Path) -> None:
 
 
 def _largest(found: Analysis, edges: pd.DataFrame) -> pd.DataFrame:
-    edges = edges.head(ROWS)
+    edges = found.with_page_scale(edges.head(ROWS))
     table = {"Pair": edges["source"] + " – " + edges["target"]}
     table["Δ"] = edges["delta"].map(wording.effect)
     for k, group in enumerate(found.groups, 1):
-        table[f"Correlation in “{group}”"] = edges[f"correlation_{k}"].map(wording.decimal)
+        table[f"Plain correlation in “{group}”"] = edges[f"correlation_{k}"].map(wording.decimal)
     if found.tests is not None:
         aside = edges[["source", "target"]].isin(list(found.tests.stand_ins)).any(axis=1)
         table["Significant edge"] = np.select(
@@ -174,17 +211,19 @@ def _largest(found: Analysis, edges: pd.DataFrame) -> pd.DataFrame:
 def health(found: Analysis, warned: list[str]) -> None:
     """List the warnings that could change the finding, fold the others away, and count what is awkward."""
     doubts = [_public(found, text) for text in serious(warned)]
-    routine = [_public(found, text) for text in warned if text not in serious(warned)]
+    of_estimate = [_public(found, text) for text in warned if isinstance(text, OfEstimate)]
+    routine = [_public(found, text) for text in warned if isinstance(text, Routine)]
     stand_ins = {} if found.tests is None else found.tests.stand_ins
     folded = {
         "Notes on what was left out or filled in": routine,
-        "Near-copies and totals left out of the edges' test": [
+        "Features whose partial correlations were not tested, since they nearly copy or total others": [
             f"“{kept}” was tested in place of “{name}”" for name, kept in stand_ins.items()
         ],
     }
-    markup = _markup("warnings", doubts=doubts, folded=folded)
-    display({"text/html": markup, "text/plain": "\n".join([*doubts, *routine]) or "No warnings."}, raw=True)
-    outputs.show(counts(found.data))
+    markup = _markup("warnings", doubts=doubts, of_estimate=of_estimate, folded=folded)
+    plain = "\n".join([*doubts, *of_estimate, *routine]) or "No warnings."
+    display({"text/html": markup, "text/plain": plain}, raw=True)
+    _table(counts(found.data).map("{:,}".format).reset_index(names=""))
 
 
 def components(found: Analysis, output_dir: str | Path) -> None:
@@ -207,6 +246,15 @@ def say(text: str, style: str = "", plain: str = "") -> None:
     """Display a paragraph, in which names stay text. `plain` is added where HTML is not shown."""
     markup = _markup("paragraph", text=text, style=style)
     display({"text/html": markup, "text/plain": f"{text}\n{plain}".strip()}, raw=True)
+
+
+def _table(table: pd.DataFrame, names: str = "") -> None:
+    """Display a table. If its first column `names` a feature or a set, the page links that to the search."""
+    styles = ["name", *(COLUMN_STYLES.get(heading, "") for heading in table.columns[1:])]
+    markup = _markup(
+        "table", headings=list(table), rows=table.to_numpy().tolist(), styles=styles, names=names
+    )
+    display({"text/html": markup, "text/plain": table.to_string(index=False)}, raw=True)
 
 
 def _markup(macro: str, **values: Any) -> str:

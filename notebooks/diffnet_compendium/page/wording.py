@@ -3,6 +3,9 @@
 from typing import Any
 
 from diffnet._checks import counted
+from diffnet.inference import comparison
+
+MEASURES = comparison.MEASURES | {"correlation": "plain correlation"}
 
 
 def count(n: int, thing: str) -> str:
@@ -23,6 +26,11 @@ def percent(share: float) -> str:
 def decimal(value: float, sign: str = "") -> str:
     """Write a correlation, with a true minus sign and no negative zero."""
     return f"{value:{sign}z.2f}".replace("-", "−")
+
+
+def z_score(value: float) -> str:
+    """Write a z-score to one decimal."""
+    return f"{value:z.1f}".replace("-", "−")
 
 
 def effect(value: float) -> str:

@@ -47,5 +47,4 @@ def test_more_levels_than_colours_still_look_different():
 def test_a_pair_that_was_set_aside_is_not_called_insignificant(found):
     found.tests.stand_ins = {"d": "c"}
     edges = pd.DataFrame({"source": list("aac"), "target": list("bcd"), "delta": 1.0})
-    edges[["correlation_1", "correlation_2", "correlation_3"]] = 0.0
     assert sections._largest(found, edges)["Significant edge"].tolist() == ["yes", "no", "not tested"]

@@ -1,5 +1,6 @@
 """What the report analyses, and what it claims."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 from diffnet_compendium.page import analysis, export, findings, health, methods, reading
 from diffnet_compendium.trials.modules import modules
-from scipy import signal
+from scipy import signal, stats
 
 import diffnet
 from diffnet.inference.levels import Overall
@@ -79,7 +80,7 @@ def test_a_narrower_question_is_answered_by_the_edges():
     with pytest.raises(ValueError, match="two assays"):
         analyse(given, between=True)
     given.X.attrs["tables"] = {"genes": list(given.X)[:10], "metabolites": list(given.X)[10:]}
-    assert " of 100 pairs of features are" in findings.headline(analyse(given, between=True))
+    assert " of 100 pairs of features differ in partial" in findings.headline(analyse(given, between=True))
     assert "by more than 0.9" in findings.headline(analyse(given, min_change=0.9))
 
 
@@ -97,6 +98,10 @@ def test_factors_turn_numbered_covariates_into_categories(tmp_path):
     options = dict(donors=None, covariates="site,dose", group="arm")
     loaded = reading.load(tmp_path / "t.csv", None, factors="site", **options)
     assert loaded.covariates.dtypes.astype(str).tolist() == ["category", "float64"]
+    assert list(map(methods._covariate, map(loaded.covariates.get, ["site", "dose"]))) == [
+        "site (a factor with 3 levels)",
+        "dose",
+    ]
     with pytest.raises(ValueError, match="factors"):
         reading.load(tmp_path / "t.csv", None, factors="x1", **options)
 
@@ -116,3 +121,44 @@ def test_folders_are_hidden_however_they_are_spelt(file, written):
     assert (
         health.without_folders(f"Left out 'a/b' of {written}: no.", [file]) == "Left out 'a/b' of t.csv: no."
     )
+
+
+def test_the_headline_says_when_only_plain_correlations_differ():
+    given = data("module")
+    found = analyse(given)
+    assert found.tests.edges().empty and len(found.plain.edges())
+    assert findings.headline(found).startswith("The plain correlations of “a” and “b” differ")
+    assert findings.headline(found).endswith("No partial correlation was found to differ.")
+    found = analyse(given, min_change=0.05)
+    n = len(found.plain.edges())
+    assert n > 1 and findings.answers(found)[-1][1] == str(n)
+    assert findings.headline(found) == (
+        f"{n} of 435 pairs of features differ in plain correlation by more than 0.05 between “a” and “b”. "
+        "None was found to differ in partial correlation by more than 0.05."
+    )
+
+
+def test_the_sparse_estimate_has_the_pages_correlations_and_its_file_the_raw_ones():
+    given = data("pairs", n=400, p=20)
+    given = replace(given, X=np.exp(1.5 * given.X))
+    found = analyse(given)
+    edges = found.model.edges()
+    shown, pair = found.with_page_scale(edges), given.X[edges.loc[0, ["source", "target"]]]
+    for k, (_, own) in enumerate(pair.groupby(given.y), 1):
+        scores = stats.norm.ppf(own.rank() / (len(own) + 1))
+        assert shown[f"correlation_{k}"][0] == pytest.approx(np.corrcoef(scores.T)[0, 1], abs=0.005)
+        assert edges[f"correlation_{k}"][0] == pytest.approx(own.corr().iloc[0, 1])
+    columns = ["correlation_1", "correlation_2"]
+    assert shown[columns].to_numpy() == pytest.approx(found.plain.test(edges)[columns].to_numpy())
+    assert np.abs(shown[columns] - edges[columns]).max(axis=None) > 0.05  # the two scales do differ
+
+
+def test_the_estimates_own_troubles_neither_doubt_the_finding_nor_call_tested_features_untested():
+    given = data("pairs", n=400, p=20)
+    given.X["twin"] = given.X["x19"]
+    model = diffnet.DifferentialNetwork(n_edges=400)
+    with warnings.catch_warnings():
+        warned = health.record_warnings()
+        analysis.analyse(given, model, fdr=0.05, measure="correlation")
+    assert any(isinstance(text, health.OfEstimate) for text in warned) and not health.serious(warned)
+    assert not any("set aside" in text for text in warned)

@@ -1,23 +1,18 @@
 """report.html, as the command writes it, in a real browser."""
 
-import json
 import os
-import shutil
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import nbformat
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from diffnet_compendium.page import explorer, layout, wording
-from diffnet_compendium.page.analysis import Analysis
+from compendium.page.browsing import find, network, point_at, texts
+from diffnet_compendium.page import wording
 from diffnet_compendium.page.filenames import OUTPUTS
-from nbformat.v4 import new_code_cell, new_notebook, new_output
 from scipy import signal
-from selenium import webdriver
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.support.wait import WebDriverWait
@@ -37,47 +32,6 @@ AWKWARD = [
 NAMES = [*AWKWARD, *(f"gene{k}" for k in range(32))]
 GROUPS = ["</script><b>", "=1+1"]
 PLANTED = list(zip(NAMES[::2], NAMES[1::2], strict=True))
-FLAGS = (
-    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium and chromedriver on the PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    for flag in *FLAGS.split(), "disable-sync", "window-size=1280,1500", *["no-sandbox"] * as_root:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
-        session.get("about:blank")
-        yield session
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a file. Whatever a test then does, the page must log nothing and ask for nothing."""
-    browser.get_log("performance")
-    opened = []
-
-    def go(path, framed=False):
-        opened.append(path.as_uri())
-        browser.get(path.as_uri())
-        if framed:
-            browser.switch_to.frame(0)
-        ready = "const found = document.getElementById('explorer'); return !found || !!found.network"
-        WebDriverWait(browser, 60).until(lambda _: browser.execute_script(ready))
-        return browser
-
-    yield go
-    assert browser.get_log("browser") == []
-    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
-    asked = {e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"}
-    assert {url for url in asked if not url.startswith(("data:", "blob:", "about:"))} == set(opened)
 
 
 def report(folder, values, labels, *options):
@@ -111,32 +65,6 @@ def folder(tmp_path_factory):
     return report(folder, values, np.repeat(GROUPS, 300), *options)
 
 
-def find(browser, selector):
-    return browser.find_element("css selector", selector)
-
-
-def texts(browser, selector):
-    return browser.execute_script(
-        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector
-    )
-
-
-def network(browser, call):
-    return browser.execute_script(f"const net = document.getElementById('explorer').network; return {call}")
-
-
-def point_at(browser, *nodes):
-    """Move the mouse to the middle of some nodes."""
-    canvas = find(browser, "#network")
-    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", canvas)
-    places = [network(browser, f"net.canvasToDOM(net.getPosition({node}))") for node in nodes]
-    x, y = np.mean([[place["x"], place["y"]] for place in places], axis=0)
-    size = canvas.size
-    return ActionChains(browser).move_to_element_with_offset(
-        canvas, x - size["width"] / 2, y - size["height"] / 2
-    )
-
-
 def test_the_files_hold_both_results_with_names_as_typed(folder):
     written = {path.relative_to(folder).as_posix() for path in folder.rglob("*.*")}
     assert written == set(OUTPUTS) - {"tested_modules.csv"}
@@ -166,10 +94,10 @@ def test_the_page_leads_with_the_finding_and_has_every_part(visit, folder):
     ]
     anchors = "return [...document.querySelectorAll('header a')].map(a => !!document.querySelector(a.hash))"
     assert all(browser.execute_script(anchors)) and "my {data}.csv" in texts(browser, ".read dd")[0]
-    assert [heading.rstrip("¶") for heading in texts(browser, "h2")] == texts(browser, "body > nav a")[1:]
+    assert [heading.rstrip("¶") for heading in texts(browser, "h2")] == texts(browser, "body > nav a")[2:]
     assert (
         browser.execute_script("return [...document.images].map(image => image.naturalWidth > 0)")
-        == [True] * 5
+        == [True] * 6
     )
     for warning in "Imputed 1", "'unused'", "my {data}.csv":
         assert warning in texts(browser, ".warnings details")[0]
@@ -194,20 +122,20 @@ def test_names_stay_text(visit, folder):
     assert texts(browser, ".legend span")[:2] == [
         f"Link {way} in “{GROUPS[1]}”" for way in ("higher", "lower")
     ]
-    assert len(texts(browser, "script")) == 3 and not texts(browser, "img[onerror], header b, th b")
+    assert len(texts(browser, "script")) == 5 and not texts(browser, "img[onerror], header b, th b")
 
 
 @pytest.mark.parametrize(("typed", "pair"), [("</script>", 0), ("=1+1", 1), ("sept", 2), ("&amp", 3)])
 def test_a_search_finds_a_node_and_its_row(visit, folder, typed, pair):
     browser = visit(folder / "report.html")
     find(browser, "#search").send_keys(typed)
-    assert find(browser, "#status").text == "1 feature, 1 edge"
+    assert find(browser, "#status").text == "1 edge"
     assert texts(browser, "#edges td.name") == list(PLANTED[pair])
     assert typed.lower() in find(browser, "#details h4").text.lower()
     find(browser, "#search").send_keys("?")
     assert "No feature" in find(browser, "#status").text and not texts(browser, "#edges td.name")
     find(browser, "#reset").click()
-    assert find(browser, "#status").text == "40 features, 20 edges"
+    assert find(browser, "#status").text == "20 edges"
 
 
 def test_the_network_zooms_drags_and_shows_the_numbers_of_an_edge(visit, folder):
@@ -250,24 +178,6 @@ def test_the_notebooks_output_works_in_a_frame_as_jupyter_shows_it(visit, folder
     assert browser.execute_script("return innerHeight") > find(browser, "#explorer").size["height"]
 
 
-def test_two_thousand_edges(visit, tmp_path):
-    graph = nx.relabel_nodes(nx.gnm_random_graph(300, 2000, seed=0), "gene{}".format)
-    columns = ["change", "correlation_1", "correlation_2", "pvalue", "qvalue"]
-    edges = nx.to_pandas_edgelist(graph)
-    edges[columns] = np.random.default_rng(0).random((2000, 5))
-    tests = SimpleNamespace(edges=edges.copy, groups=GROUPS, measure="correlation")
-    shown = {"text/html": explorer.frame(Analysis(None, False, tests))}
-    output = new_output("display_data", shown, metadata={"explorer": True, "finding": "Many."})
-    markup = layout.render(new_notebook(cells=[new_code_cell(outputs=[output])]))
-    (tmp_path / "many.html").write_text(markup, encoding="utf-8")
-
-    browser = visit(tmp_path / "many.html")
-    assert find(browser, "#status").text == "300 features, 2,000 edges"
-    find(browser, "#search").send_keys("gene12")
-    assert sorted(texts(browser, "#details span")) == sorted(graph["gene12"])
-    assert texts(browser, "#edges th")[2] == f"Correlation in {GROUPS[0]}"
-
-
 def test_too_few_samples_for_the_tests_leave_the_estimate(visit, tmp_path):
     folder = report(tmp_path, draw(3, 2, 4), list("aaabbb"), "--n-edges", "1", "--ridge", "1")
     browser = visit(folder / "report.html")
@@ -275,6 +185,8 @@ def test_too_few_samples_for_the_tests_leave_the_estimate(visit, tmp_path):
         "too few to test" in find(browser, "h1").text and "could not be tested" in find(browser, ".note").text
     )
     assert len(pd.read_csv(folder / "edges.csv")) == 1 and not list(folder.glob("significant*"))
+    find(browser, "#search").send_keys("=1+1")
+    assert "Not tested. The group 'a' has too few samples" in find(browser, "#found").text
 
 
 def test_three_groups_leave_the_tests(visit, tmp_path):
@@ -289,9 +201,11 @@ def test_three_groups_leave_the_tests(visit, tmp_path):
 def test_no_edges(visit, tmp_path):
     folder = report(tmp_path, draw(40, 3, 6)[:80], ["a", "b"] * 40)
     browser = visit(folder / "report.html")
-    assert find(browser, "h1").text.startswith("No difference was found") and not texts(browser, "#explorer")
+    assert find(browser, "h1").text.startswith("No difference was found") and not texts(browser, "#network")
     assert "would have to go from 0 to 0." in find(browser, ".lead").text
     assert pd.read_excel(folder / "significant_edges.xlsx").empty
+    find(browser, "#search").send_keys("sept2")
+    assert "Not significant: q-value" in find(browser, "#found").text
 
 
 def test_a_serious_warning_comes_first_in_the_commands_words_and_its_remedy_removes_it(visit, tmp_path):
