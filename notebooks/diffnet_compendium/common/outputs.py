@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterable
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -42,8 +43,15 @@ def start(size: str | None = None) -> None:
         print(f"These outputs come from a {setting(None, size, quick='quick', full='full-size')} run.")
 
 
-def save_figure(figure: Figure, table: pd.DataFrame, name: str, output_dir: str | Path) -> None:
-    """Save a figure and the table behind it as ``name.png`` and ``name.csv`` in ``output_dir/figures``."""
+def save_figure(
+    figure: Figure, table: pd.DataFrame, name: str, output_dir: str | Path, *, caption: str = ""
+) -> None:
+    """Save a figure and the table behind it as ``name.png`` and ``name.csv`` in ``output_dir/figures``.
+
+    The caption, which states the sizes that were used, is written under the figure.
+    """
+    if caption:
+        figure.text(0.5, -0.01, caption, ha="center", va="top", size="small", color="0.35")
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=DPI, bbox_inches="tight", metadata={"Software": None})
     folder = Path(output_dir, "figures")
@@ -55,11 +63,17 @@ def save_table(table: pd.DataFrame, name: str, output_dir: str | Path) -> None:
     write_atomically({Path(output_dir, "figures", f"{name}.csv"): as_csv(table)})
 
 
-def show(table: pd.DataFrame) -> None:
-    """Display a whole table, with its text as typed and its numbers to four significant digits."""
+def show(table: pd.DataFrame, *, caption: str = "") -> None:
+    """Display a whole table, with its text as typed and its numbers to four significant digits.
+
+    The caption states the sizes that were used.
+    """
     options: dict[str, Any] = dict(index=has_labels(table), float_format="{:.4g}".format, na_rep="")
-    html = hide_from_mathjax(table.to_html(border=0, **options))
-    display({"text/html": html, "text/plain": table.to_string(**options)}, raw=True)
+    html, text = table.to_html(border=0, **options), table.to_string(**options)
+    if caption:
+        html = html.replace("<thead>", f"<caption>{escape(caption)}</caption>\n  <thead>", 1)
+        text = f"{caption}\n{text}"
+    display({"text/html": hide_from_mathjax(html), "text/plain": text}, raw=True)
 
 
 def verdicts(rows: Iterable[tuple[str, object, object, bool | np.bool_ | str]]) -> None:

@@ -94,3 +94,12 @@ def test_verdicts(shown):
     outputs.verdicts([("a", 5, 0.123456, np.True_), ("b", "x", 2, False), ("c", "y", "z", "in part")])
     cells = re.findall("<td>(.*)</td>", shown[0]["text/html"])
     assert cells == ["a", "5", "0.1235", "holds", "b", "x", "2", "does not hold", "c", "y", "z", "in part"]
+
+
+def test_tables_and_figures_state_their_sizes(shown, tmp_path):
+    table, figure = pd.DataFrame({"x": [1]}), Figure((1, 1))
+    outputs.show(table, caption="n < p")
+    assert "<caption>n &lt; p</caption>" in shown[0]["text/html"]
+    assert shown[0]["text/plain"].startswith("n < p\n")
+    outputs.save_figure(figure, table, "f", tmp_path, caption="p = 3")
+    assert [text.get_text() for text in figure.texts] == ["p = 3"]
