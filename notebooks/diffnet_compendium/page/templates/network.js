@@ -80,16 +80,16 @@ table.on("click keydown", "tbody tr", (event) => {
 
 const canvas = byId("network");
 const isNarrow = () => canvas.clientWidth < 440;
-const room = isNarrow() ? 480 : 760;
 const span = (axis) =>
   Math.max(...nodes.map((node) => node[axis])) - Math.min(...nodes.map((node) => node[axis]));
-const unit = Math.min(room / (span("x") + 1), 520 / (span("y") + 1), 130); // Pixels between neighbours.
-const across = Math.min(room / (span("x") + 1), 1.5 * unit); // Labels need more room that way.
+const unit = Math.min(760 / (span("x") + 1), 520 / (span("y") + 1), 130); // Pixels between neighbours.
+const across = Math.min(760 / (span("x") + 1), 1.5 * unit); // Labels need more room that way.
 const inkFor = (n) => Math.max(0.3, Math.min(1, Math.sqrt(70 / n))); // Marks shrink as they multiply.
 const ink = inkFor(links.length);
 const largest = Math.max(...links.map((link) => link.size));
 const neighbours = (node) => node.links.flatMap((link) => link.ends);
-const dots = new vis.DataSet(nodes.map(({ id, x, y }) => ({ id, x: x * across, y: y * unit })));
+const homes = () => nodes.map(({ id, x, y }) => ({ id, x: x * across, y: y * unit }));
+const dots = new vis.DataSet(homes());
 const lines = new vis.DataSet(links.map(({ id, from, to }) => ({ id, from, to })));
 const network = new vis.Network(
   canvas,
@@ -185,7 +185,16 @@ function highlight(chosenLinks, chosenNodes) {
   );
 }
 
+// The strongest edges bunch in the middle. Spacing their nodes evenly, in the same order, fills a phone.
+function spread(chosen) {
+  const ranked = (axis) => [...new Set(chosen)].sort((a, b) => a[axis] - b[axis]);
+  const [columns, tiers] = [ranked("x"), ranked("y")];
+  const step = 400 / Math.max(columns.length, 4);
+  dots.update(columns.map((node, k) => ({ id: node.id, x: k * step, y: 1.15 * tiers.indexOf(node) * step })));
+}
+
 function frame(framed) {
+  if (isNarrow() && framed !== nodes) spread(framed);
   const points = framed.map((node) => network.getPosition(node.id));
   const [[left, right], [top, bottom]] = ["x", "y"].map((axis) =>
     [Math.min, Math.max].map((extreme) =>
@@ -375,6 +384,7 @@ network.on("resize", () =>
   setTimeout(() => {
     if (!canvas.clientWidth || canvas.clientWidth === width) return;
     width = canvas.clientWidth;
+    dots.update(homes());
     follow();
   }),
 );
