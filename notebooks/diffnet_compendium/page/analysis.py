@@ -113,11 +113,12 @@ class Analysis:
 
     def with_page_scale(self, edges: pd.DataFrame) -> pd.DataFrame:
         """Give the estimator's edges the plain correlations that the rest of the page has for those pairs."""
-        links = [
-            [np.corrcoef(own.T)[0, 1] for own in self._as_analysed([source, target])]
-            for source, target in zip(edges["source"], edges["target"], strict=True)
-        ]
-        return edges.assign(**{f"correlation_{k}": own for k, own in enumerate(np.transpose(links), 1)})
+        constant, links = self.constant, np.full((len(edges), len(self.groups)), np.nan)
+        for row, pair in enumerate(edges[["source", "target"]].to_numpy().tolist()):
+            # The estimator may keep a feature that the covariates explain fully in one group.
+            if not constant.isin(pair).any():
+                links[row] = [np.corrcoef(own.T)[0, 1] for own in self._as_analysed(pair)]
+        return edges.assign(**{f"correlation_{k}": own for k, own in enumerate(links.T, 1)})
 
     def _as_analysed(self, pair: list[str]) -> list[np.ndarray]:
         if tests := self.plain or self.tests:

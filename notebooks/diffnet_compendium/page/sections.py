@@ -199,7 +199,7 @@ def _largest(found: Analysis, edges: pd.DataFrame) -> pd.DataFrame:
     for k, group in enumerate(found.groups, 1):
         table[f"Plain correlation in “{group}”"] = edges[f"correlation_{k}"].map(wording.decimal)
     if found.tests is not None:
-        aside = edges[["source", "target"]].isin(list(found.tests.stand_ins)).any(axis=1)
+        aside = edges[["source", "target"]].isin([*found.tests.stand_ins, *found.constant]).any(axis=1)
         table["Significant edge"] = np.select(
             [found.is_significant(edges), aside], ["yes", "not tested"], "no"
         )

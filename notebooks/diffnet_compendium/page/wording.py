@@ -1,5 +1,6 @@
 """Numbers and lists, as the report writes them."""
 
+import math
 from typing import Any
 
 from diffnet._checks import counted
@@ -25,7 +26,7 @@ def percent(share: float) -> str:
 
 def decimal(value: float, sign: str = "") -> str:
     """Write a correlation, with a true minus sign and no negative zero."""
-    return f"{value:{sign}z.2f}".replace("-", "−")
+    return "none" if math.isnan(value) else f"{value:{sign}z.2f}".replace("-", "−")
 
 
 def z_score(value: float) -> str:

@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from diffnet_compendium.page import figures, reading, sections
+from diffnet_compendium.page import figures, reading, sections, wording
 from diffnet_compendium.page.analysis import Analysis
 from matplotlib.colors import to_hex
 
@@ -48,3 +48,15 @@ def test_a_pair_that_was_set_aside_is_not_called_insignificant(found):
     found.tests.stand_ins = {"d": "c"}
     edges = pd.DataFrame({"source": list("aac"), "target": list("bcd"), "delta": 1.0})
     assert sections._largest(found, edges)["Significant edge"].tolist() == ["yes", "no", "not tested"]
+
+
+def test_an_estimated_edge_of_a_feature_that_the_tests_left_out_has_no_correlation():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 3)), columns=list("abc"))
+    X.loc[:29, "a"] = 0
+    data = reading.Data(X, pd.Series(np.repeat(["x", "y"], 30)))
+    with pytest.warns(diffnet.DataWarning, match="constant"):
+        found = Analysis(data, False, diffnet.compare(data.X, data.y, measure="correlation"))
+    edges = pd.DataFrame({"source": list("ab"), "target": list("bc"), "delta": 1.0})
+    shown = sections._largest(found, edges)
+    assert shown["Plain correlation in “y”"].tolist() == ["none", wording.decimal(X[30:].corr()["b"]["c"])]
+    assert shown["Significant edge"].tolist() == ["not tested", "no"]
