@@ -11,7 +11,7 @@ with tempfile.TemporaryDirectory() as folder:
     flags = [
         *["headless", "disable-gpu", "disable-quic", "hide-scrollbars", "no-first-run", "disable-sync"],
         *["disable-background-networking", "disable-component-update", f"user-data-dir={folder}/profile"],
-        *["window-size=1160,1420", "force-device-scale-factor=1.5", "virtual-time-budget=5000"],
+        *["window-size=1160,1560", "force-device-scale-factor=1.5", "virtual-time-budget=5000"],
         *["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
         f"screenshot={Path(__file__).resolve().with_name('report.png')}",
     ]
