@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import diffnet
 from diffnet import DifferentialNetwork
-from diffnet._runtime import progress
+from diffnet._runtime import bars, progress
 from diffnet.fast import lasso
 from diffnet.selection.study import COVARIANCES
 
@@ -245,6 +245,7 @@ def test_bad_input_is_refused_with_its_cause(options, arguments, message):
 def test_a_long_fit_shows_progress_within_one_lambda(monkeypatch, capsys):
     monkeypatch.setattr(progress, "PATIENCE", 0.05)
     monkeypatch.setattr(progress, "TICK", 0.02)
+    monkeypatch.setattr(bars, "LOG_INTERVAL", 0)
     shown, residual = threading.Event(), lasso.residual
     monkeypatch.setattr(sys.stderr, "write", lambda text: "entries" in text and shown.set())
 

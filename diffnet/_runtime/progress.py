@@ -1,4 +1,4 @@
-"""The one kind of progress bar."""
+"""A progress bar that appears only for long work, and keeps its clock running."""
 
 import threading
 from collections.abc import Iterator
@@ -12,11 +12,11 @@ TICK = 1  # seconds between redrawings, so that the clock runs during a long ste
 @contextmanager
 def progress_bar(progress: bool | str, title: str, total: int | None, unit: str) -> Iterator[Any]:
     """Yield a tqdm bar that shows at once (True), after a while ("auto") or never (False)."""
-    from tqdm.auto import tqdm  # slow to import
+    from . import bars  # tqdm is slow to import
 
     delay, done = PATIENCE if progress == "auto" else 0, threading.Event()
     options = {"leave": False, "disable": not progress, "delay": delay, "miniters": 0, "smoothing": 0}
-    with tqdm(desc=title, total=total, unit=unit, **options) as bar:
+    with bars.bar(desc=title, total=total, unit=unit, **options) as bar:
 
         def tick() -> None:
             while not done.wait(TICK):

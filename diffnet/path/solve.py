@@ -209,9 +209,9 @@ def _run(tracer: Tracer, grid: np.ndarray, relative: bool, progress: bool, max_e
     if max_edges is None:
         _refuse_dense_answer(tracer.problem, grid[-1])
     if progress:
-        from tqdm.auto import tqdm
+        from .._runtime.bars import bar  # tqdm is slow to import
 
-        grid = tqdm(grid, desc="path", unit="λ")
+        grid = bar(grid, desc="path", unit="λ")
     tracer.extend(grid)
     tracer.warn_of_trouble(mention_cap=max_edges == "auto")
     return tracer.path()

@@ -4,15 +4,13 @@ import gc
 from contextlib import suppress
 from typing import Any
 
-import tqdm.auto
 from numba.core import event
 
 from diffnet_compendium.page.flags import worded
 
 
 def load_ipython_extension(shell: Any) -> None:
-    """Draw bars as text, let errors advise the command's options, and import what the report needs."""
-    tqdm.auto.tqdm = tqdm.tqdm
+    """Let errors advise the command's options, and import what the report needs."""
     shell.set_custom_exc((Exception,), _show_error)
     # The command is still loading papermill, on another core. Modules never become garbage, so the
     # collector is spared them, now and later.

@@ -1,5 +1,7 @@
 """Start the kernels that run our notebooks."""
 
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -26,8 +28,9 @@ class LocalKernelManager(AsyncKernelManager):
 def started_kernel(folder: str) -> Iterator[LocalKernelManager]:
     """Launch the report's kernel in `folder` without waiting for it, and kill it at the end."""
     kernel = LocalKernelManager(kernel_name="python3")
+    environment = {**os.environ, "DIFFNET_BARS": "terminal" if sys.stderr.isatty() else "log"}
     try:
-        run_sync(kernel.start_kernel)(extra_arguments=ARGUMENTS, cwd=folder)
+        run_sync(kernel.start_kernel)(extra_arguments=ARGUMENTS, cwd=folder, env=environment)
         yield kernel
     finally:
         if kernel.has_kernel:

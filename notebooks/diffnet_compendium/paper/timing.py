@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
-from tqdm.auto import tqdm
 
 import diffnet
+from diffnet._runtime.bars import bar
 from diffnet.path.dense import Fista
 from diffnet_compendium.common.checkpoint import Store
 from diffnet_compendium.common.stopwatch import describe, settle, timed
@@ -107,7 +107,7 @@ def measure_table(
     """
     rows = []
     capped: set[tuple[str, str]] = set()
-    for p, case, method in tqdm(list(product(sorted(sizes), CASES, methods)), desc="Table 1", unit="cell"):
+    for p, case, method in bar(list(product(sorted(sizes), CASES, methods)), desc="Table 1", unit="cell"):
         times: list[float] = []
         for draw in range(replications):
             if (case, method) in capped or (draw >= fewest and sum(times) >= 2 * slow):

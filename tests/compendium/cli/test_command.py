@@ -210,10 +210,12 @@ def test_long_work_shows_progress_and_stopping_it_leaves_the_earlier_report():
     pd.DataFrame(values).add_prefix("x").assign(g=["a", "b"] * 200).to_csv("t.csv", index=False)
     words = ["report", "t.csv", "--group", "g", "--output", "out", "--n-permutations", "200000"]
     with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, encoding="utf-8") as process:
+        process.stderr.reconfigure(newline="\n")
         bar = next((line for line in process.stderr if "%|" in line), None)
         process.send_signal(signal.SIGTERM)
         rest = process.stderr.read()
     assert bar and process.returncode == 130 and "interrupted" in rest and "Traceback" not in rest
+    assert not {"\r", "\x1b"} & set(bar + rest)
     assert contents("out") == earlier
 
 
