@@ -2,12 +2,14 @@
 
 import argparse
 import os
+import platform
 import re
 import shutil
 import sys
 import tempfile
 import time
 from contextlib import chdir
+from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
 import nbformat
@@ -15,8 +17,13 @@ import papermill
 from diffnet_compendium.cli.launch import LocalKernelManager
 from diffnet_compendium.common.files import write_atomically
 from nbformat import NotebookNode
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 ROOT = Path(__file__).resolve().parents[1]
+VERSIONS = Path("requirements-lock.txt")
+WIDGET = "application/vnd.jupyter.widget-view+json"
 # One frame of a tqdm bar, or the codes that erase a frame or move up to an outer bar.
 PROGRESS_BAR = re.compile(r"\r[^\r\n]*?\[[\d:]+[<,][^\]\r\n]*\] *\n?|\r +(?=\r)|\r|\x1b\[A")
 
@@ -53,7 +60,7 @@ def main() -> int:
     print(f"Executed notebooks, each with a folder of its figures and tables: {ROOT / 'results' / size}")
     statuses = {status for _, status, _, _ in outcomes}
     if arguments.paper and "ok" in statuses:
-        print("Those marked ok are refreshed in notebooks/ and figures/.")
+        print(f"Those marked ok are refreshed in notebooks/ and figures/, with the versions in {VERSIONS}.")
     return 130 if "STOPPED" in statuses else int("FAILED" in statuses)
 
 
@@ -76,18 +83,21 @@ def run(notebook: Path, size: str, title: str) -> tuple[str, str]:
         source = notebook.read_bytes()
         shutil.rmtree(folder / "figures", ignore_errors=True)
         folder.mkdir(parents=True, exist_ok=True)
+        if not (in_terminal := sys.stderr.isatty()):
+            print(title, file=sys.stderr)  # a bar would fill a log with control codes
         executed = papermill.execute_notebook(
             notebook,
             folder.parent / notebook.name,
             parameters={"size": size, "output_dir": folder.as_posix()},
             kernel_name="python3",
             kernel_manager_class=LocalKernelManager,
-            progress_bar={"desc": title},
+            progress_bar=in_terminal and {"desc": title},
         )
         if size == "full":
             if notebook.read_bytes() != source:
                 return "FAILED", "It was edited while it ran, so it was not overwritten. Run it again."
             files = {Path("figures", file.name): file.read_bytes() for file in folder.glob("figures/[!.]*")}
+            files[VERSIONS] = versions().encode()
             write_atomically({**files, notebook: f"{nbformat.writes(clean(executed))}\n".encode()})
     except papermill.PapermillExecutionError as error:
         if error.ename != "DataUnavailableError":
@@ -100,6 +110,31 @@ def run(notebook: Path, size: str, title: str) -> tuple[str, str]:
     except Exception as error:  # A dead kernel or an unreadable notebook must not stop the others.
         return "FAILED", f"{type(error).__name__}: {error}"
     return "ok", ""
+
+
+def versions() -> str:
+    """List, for pip, the installed version of every package that the notebooks depend on.
+
+    `pip freeze` would add unrelated packages, and the addresses that some were installed from.
+    """
+    pins, seen, waiting = {}, set(), [Requirement("diffnet[notebooks]")]
+    while waiting:
+        wanted = waiting.pop()
+        name = canonicalize_name(wanted.name)
+        try:
+            package = distribution(name)
+        except PackageNotFoundError:  # what is not installed made no result
+            continue
+        pins[name] = Version(package.version).public  # an index has no local builds, such as 1.0+mkl
+        for extra in {"", *wanted.extras}:
+            if (name, extra) not in seen:
+                seen.add((name, extra))
+                needs = map(Requirement, package.requires or [])
+                waiting += [
+                    need for need in needs if not need.marker or need.marker.evaluate({"extra": extra})
+                ]
+    header = f"# Written by `make paper`, with Python {platform.python_version()} on {platform.system()}.\n"
+    return header + "".join(f"{name}=={pins[name]}\n" for name in sorted(pins) if name != "diffnet")
 
 
 def clean(notebook: NotebookNode) -> NotebookNode:
@@ -122,7 +157,7 @@ def clean_outputs(outputs: list[NotebookNode], count: int) -> list[NotebookNode]
     for output in outputs:
         if "text" in output and kept and kept[-1].get("name") == output.name:
             kept[-1].text += output.text  # A stream arrives in pieces, which may split a bar or a path.
-        elif "application/vnd.jupyter.widget-view+json" not in output.get("data", {}):
+        elif not (output.get("metadata", {}).get("progress") or WIDGET in output.get("data", {})):
             kept.append(output)
     for output in kept:
         if output.get("metadata", {}).pop("explorer", False):

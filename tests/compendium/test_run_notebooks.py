@@ -1,10 +1,13 @@
 import json
 import os
+import platform
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from importlib.metadata import version
 from pathlib import Path
 
 import nbformat
@@ -67,7 +70,7 @@ def test_failures_are_named_and_the_others_run_in_this_environment(tmp_path, mon
     assert result.returncode == 1
     assert Path("results/quick/2_good/figures/a.csv").read_text() == "quick"
     assert good.read_bytes() == before
-    assert not Path("figures").exists()
+    assert not Path("figures").exists() and not Path("requirements-lock.txt").exists()
 
 
 @pytest.mark.parametrize(("ci", "status", "code"), [("", "skipped", 0), ("true", "FAILED", 1)])
@@ -92,7 +95,9 @@ def test_paper_publishes_clean_notebooks_and_only_those_that_succeed():
     noisy = """import sys
 
 import tqdm.notebook
+from diffnet._runtime.bars import bar
 
+list(bar(range(2)))
 for _ in tqdm.tqdm(range(2), mininterval=0):
     list(tqdm.tqdm(range(2), leave=False))
 list(tqdm.notebook.tqdm(range(2)))
@@ -109,6 +114,13 @@ print(size, Path("data").absolute().as_posix(), sys.prefix)"""
     assert {file.name: file.read_text() for file in Path("figures").iterdir()} == {"good.csv": "full"}
     assert bad.read_bytes() == before
     assert edited.read_text().endswith(" ")
+    assert "[1/3] 0_good\n" in result.stderr and "%|" not in result.stderr
+
+    header, *pins = Path("requirements-lock.txt").read_text().splitlines()
+    assert platform.python_version() in header
+    assert all(re.fullmatch(r"[a-z0-9-]+==[\w.]+", pin) for pin in pins)
+    assert {f"{name}=={version(name)}" for name in ("numpy", "llvmlite", "papermill")} <= set(pins)
+    assert not [pin for pin in pins if pin.startswith(("diffnet=", "pytest="))]
 
     notebook = nbformat.read(good, 4)
     nbformat.validate(notebook)
