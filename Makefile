@@ -1,10 +1,10 @@
 # make         run the notebooks at a quick size, into results/quick
-# make paper   run them at full size, and refresh the committed notebooks and figures/
+# make paper   run them at full size, and refresh the committed notebooks, figures/ and requirements-lock.txt
 # make book    render the docs and the committed notebooks, as results/book/index.html
 # make test    run the tests
 # make test-lowest   the same, at the lowest versions that pyproject.toml declares
 # make lint    run ruff, mypy and import-linter
-# make lab     open JupyterLab
+# make lab     open JupyterLab on working copies of the notebooks, in lab/
 #
 # ONLY="2 8" picks notebooks. PYTHON=python3.13 picks the interpreter from which .venv is made.
 
@@ -49,7 +49,7 @@ lint: install
 	"$(ENVIRONMENT)/bin/lint-imports" --no-cache
 
 lab: install
-	JUPYTER_PREFER_ENV_PATH=1 $(RUN) -m jupyterlab notebooks
+	@$(RUN) notebooks/open_lab.py
 
 # The stamp is compared in the shell because make's own rules cannot name a path with a space in it.
 # It records the checkout too, since an editable install points at one.

@@ -8,13 +8,14 @@ from docutils import nodes
 from sphinx.application import Sphinx
 
 HERE = Path(__file__).parent
-sys.path.insert(0, str(HERE))  # for citations.py
+sys.path.insert(0, str(HERE))  # for our two extensions
 
 project = "diffnet"
 release = tomllib.loads((HERE.parents[1] / "pyproject.toml").read_text("utf-8"))["project"]["version"]
 
 extensions = [
     "citations",
+    "full_size",
     "myst_nb",
     "sphinx-mathjax-offline",  # copies MathJax into the book, so that formulas need no network
     "sphinx.ext.autosummary",
@@ -30,7 +31,7 @@ include_patterns = [
     "docs/generated/*.rst",
     "notebooks/[0-9]*.ipynb",
 ]
-exclude_patterns = [".*", "results"]  # not even searched: an environment has thousands of folders
+exclude_patterns = [".*", "lab", "results"]  # not even searched: an environment has thousands of folders
 
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 4

@@ -19,13 +19,14 @@ from diffnet_compendium.common.files import as_csv, has_labels, write_atomically
 from diffnet_compendium.common.parameters import setting
 
 DPI = 300  # of a saved figure
+NUMBER = "{:.4g}".format  # in every table
 # Where methods are compared, ours is drawn in `style.INK` and simple baselines in `style.GREY`.
 PAPER = "#882255"  # the paper's algorithm, or the paper's way of doing something
 RIVAL = "#999933"  # a method that someone else published, such as ADMM or the graphical lasso
 
 
 def start(size: str | None = None) -> None:
-    """Set the style of figures, print warnings without file paths, and state the run's size if given."""
+    """Set the style of figures and tables, keep paths out of warnings, and state the run's size."""
     sns.set_theme(context="paper", style="ticks", palette="colorblind", font="DejaVu Sans")
     mpl.rcParams.update(
         {
@@ -38,6 +39,7 @@ def start(size: str | None = None) -> None:
             "text.usetex": False,  # whatever the user's matplotlibrc says: TeX has no λ, and may be absent
         }
     )
+    pd.set_option("display.float_format", NUMBER)
     warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\n"
     if size is not None:
         print(f"These outputs come from a {setting(None, size, quick='quick', full='full-size')} run.")
@@ -68,7 +70,7 @@ def show(table: pd.DataFrame, *, caption: str = "") -> None:
 
     The caption states the sizes that were used.
     """
-    options: dict[str, Any] = dict(index=has_labels(table), float_format="{:.4g}".format, na_rep="")
+    options: dict[str, Any] = dict(index=has_labels(table), float_format=NUMBER, na_rep="")
     html, text = table.to_html(border=0, **options), table.to_string(**options)
     if caption:
         html = html.replace("<thead>", f"<caption>{escape(caption)}</caption>\n  <thead>", 1)
