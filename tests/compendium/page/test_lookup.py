@@ -13,6 +13,7 @@ from diffnet_compendium.common import outputs
 from diffnet_compendium.page import analysis, explorer, health, layout, lookup, reading, sections, wording
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 from selenium.webdriver import Keys
+from selenium.webdriver.support.wait import WebDriverWait
 
 import diffnet
 
@@ -216,3 +217,17 @@ def test_a4_has_the_q_values_and_the_folded_notes(visit, page, found):
         assert all(wording.probability(q) in text for q in table["qvalue"].head(10))
     assert "A folded note." in text and "“Zoë” was tested in place of “twin”" in text
     assert not find(browser, ".warnings li").is_displayed()
+
+
+def test_a_large_network_is_drawn_when_it_comes_into_view_as_the_search_left_it(visit, tmp_path):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(400, 40))).add_prefix("g")
+    X[200:] += 2 * rng.normal(size=(200, 1))
+    data, model = reading.Data(X, pd.Series(np.repeat(["a", "b"], 200))), diffnet.DifferentialNetwork()
+    found = analysis.analyse(data, model, fdr=0.05, measure="correlation", min_change=0.1)
+    browser = visit(write(found, tmp_path))
+    look_up(browser, "g7")
+    lit = "Object.values(net.body.edges).filter((edge) => edge.options.color.color == '#d55e00').length"
+    assert len(found.tests.edges()) == 780 and network(browser, lit) == 0
+    find(browser, "#to-network").click()
+    WebDriverWait(browser, 10).until(lambda _: network(browser, lit) == 39)

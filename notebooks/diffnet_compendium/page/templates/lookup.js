@@ -1,7 +1,8 @@
 // The search for any feature or set. lookup.py describes what it knows.
 
 async function unpacked(text) {
-  const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  const binary = atob(text);
+  const bytes = new Uint8Array(binary.length).map((_, k) => binary.charCodeAt(k));
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
 }
 

@@ -89,16 +89,15 @@ const ink = inkFor(links.length);
 const largest = Math.max(...links.map((link) => link.size));
 const neighbours = (node) => node.links.flatMap((link) => link.ends);
 const homes = () => nodes.map(({ id, x, y }) => ({ id, x: x * across, y: y * unit }));
-const dots = new vis.DataSet(homes());
-const lines = new vis.DataSet(links.map(({ id, from, to }) => ({ id, from, to })));
+const [dots, lines] = [new vis.DataSet(), new vis.DataSet()];
 const network = new vis.Network(
   canvas,
   { nodes: dots, edges: lines },
   {
     physics: false,
     layout: { improvedLayout: false },
-    nodes: { shape: "dot", borderWidth: ink, chosen: false, hidden: true },
-    edges: { smooth: false, hoverWidth: 1.5 * ink, selectionWidth: 0, hidden: true },
+    nodes: { shape: "dot", borderWidth: ink, chosen: false },
+    edges: { smooth: false, hoverWidth: 1.5 * ink, selectionWidth: 0 },
     interaction: { hover: true, selectConnectedEdges: false, zoomSpeed: 0.6 },
   },
 );
@@ -218,6 +217,10 @@ let pending = null;
 function draw(chosenLinks, chosenNodes, framed) {
   pending = [chosenLinks, chosenNodes, framed ?? pending?.[2]];
   if (!onScreen && links.length > QUICK_TO_DRAW) return;
+  if (!lines.length) {
+    dots.update(homes());
+    lines.update(links.map(({ id, from, to }) => ({ id, from, to })));
+  }
   if (pending[2]) frame(pending[2]);
   highlight(chosenLinks, chosenNodes);
   pending = null;
@@ -318,7 +321,7 @@ follow = () => {
   const drawn = isNarrow() ? found.slice(0, MOST_ON_A_PHONE) : found;
   const ends = new Set(drawn.flatMap((link) => link.ends));
   draw(drawn, picked.filter((node) => ends.has(node)), !moving ? null : ends.size ? [...ends] : nodes);
-  const subject = folded(text) ? `“${chosen?.name ?? text}”` : "The most significant first";
+  const subject = folded(text) ? `“${chosen?.name ?? text}”` : "All features";
   tabulate(found, `${subject}: ${tally(found.length)}`);
   byId("status").textContent = tally(drawn.length);
   showPanel();
