@@ -37,6 +37,22 @@ class Quadratic:
         return float(np.vdot(delta, self.curvature(delta) / 2 - self.difference) + lam * np.abs(delta).sum())
 
 
+def penalty(problem: Quadratic, share: float) -> float:
+    """Return λ = share·λmax, once it is known to have a minimum other than the starting point, zero."""
+    if not 0 < share < 1:
+        raise ValueError(f"share must be between 0 and 1, not {share}. From 1 on, the minimum is at Δ = 0.")
+    grid = problem.lambda_max * np.geomspace(1, share, 30)
+    with warnings.catch_warnings(action="ignore", category=diffnet.ConvergenceWarning):
+        path = diffnet.solve_path(problem.x1, problem.x2, grid, loss=problem.loss, max_edges=None)
+    if path.certificate is not None:
+        least = np.ceil(100 * path.lambdas[-1] / problem.lambda_max) / 100
+        raise ValueError(
+            f"With so few samples there is no minimum at share = {share}, as the notebook's last section "
+            f"explains. Raise n, or raise share: this data set needs about {least} or more."
+        )
+    return share * problem.lambda_max
+
+
 def gaps(problem: Quadratic, lam: float, steps: int) -> pd.DataFrame:
     """Tabulate F(Δk) - F* from Δ0 = 0, with and without momentum, beside each form of the bound."""
     x1, x2, loss = problem.x1, problem.x2, problem.loss

@@ -32,7 +32,7 @@ def critical_lambda(problem: Quadratic) -> float:
 def audit(problem: Quadratic, path: diffnet.Path, grid: np.ndarray) -> dict[str, Any]:
     """Check where a path on `grid` ended, and its certificate V. Values of λ are shares of λmax."""
     if path.certificate is None:
-        raise ValueError("The path has a minimum at every λ. Use more features or fewer samples.")
+        raise ValueError("The path has a minimum at every λ. Raise small_p, or lower small_n.")
     v, critical = path.certificate.toarray(), critical_lambda(problem)
     solved, refused = path.lambdas[-1], grid[len(path.lambdas)]
     flatness = np.linalg.norm(problem.curvature(v)) / (problem.lipschitz * np.linalg.norm(v))

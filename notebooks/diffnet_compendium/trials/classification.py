@@ -43,6 +43,8 @@ def classes(design: str, rng: np.random.Generator, p: int = 150) -> Classes:
     """Build one of `DESIGNS`; notebook 10 describes them."""
     if design not in DESIGNS:
         raise ValueError(f"design must be one of {DESIGNS}; got {design!r}.")
+    if p < 20:
+        raise ValueError(f"p must be at least 20, for ten pairs that share no feature; got {p}.")
     shared = linalg.inv(linalg.toeplitz((0.8 if design == "correlated" else 0.3) ** np.arange(p)))
     precisions, pairs = [shared, shared.copy()], set()
     if design == "dense change":
