@@ -7,6 +7,7 @@ import posixpath
 import re
 import sys
 from pathlib import Path
+from urllib.parse import quote
 
 from diffnet_compendium.common.files import write_atomically
 
@@ -14,6 +15,8 @@ ROOT = Path(__file__).resolve().parents[1]
 LAB = ROOT / "lab"
 RECORD = LAB / ".copied.json"  # each file's digest when it was copied, which shows who has changed it since
 LINK = re.compile(r'(?:\]\(|src=")([\w./-]+)[#)"]')
+LINK_TO_HEADING = re.compile(r"\]\(((?:[\w./-]+\.md)?)#([\w-]+)\)")
+TEXTS = (".ipynb", ".md")
 
 
 def main() -> None:
@@ -39,7 +42,7 @@ def linked_files() -> set[str]:
         name = waiting.pop()
         if name not in found and not name.startswith("..") and (ROOT / name).is_file():
             found.add(name)
-            if name.endswith((".ipynb", ".md")):
+            if name.endswith(TEXTS):
                 targets = LINK.findall((ROOT / name).read_text("utf-8"))
                 waiting += [posixpath.normpath(f"{posixpath.dirname(name) or '.'}/{to}") for to in targets]
     return found
@@ -50,18 +53,34 @@ def copy(names: set[str]) -> list[str]:
     record = json.loads(RECORD.read_bytes()) if RECORD.exists() else {}
     files, outdated = {}, []
     for name in sorted(names):
-        original, mine = ROOT / name, LAB / name
-        if not mine.exists() or digest(mine) in (record.get(name), digest(original)):
-            files[mine], record[name] = original.read_bytes(), digest(original)
-        elif digest(original) != record.get(name):
+        fresh, mine = for_jupyter(ROOT / name), LAB / name
+        if not mine.exists() or digest(mine.read_bytes()) in (record.get(name), digest(fresh)):
+            files[mine], record[name] = fresh, digest(fresh)
+        elif digest(fresh) != record.get(name):
             outdated.append(name)
     write_atomically({**files, RECORD: json.dumps(record, indent=1).encode()})
     return outdated
 
 
-def digest(file: Path) -> str:
+def for_jupyter(file: Path) -> bytes:
+    """Return a file's contents, with each link to a heading in Jupyter's spelling, and not GitHub's."""
+
+    def respelt(link: re.Match[str]) -> str:
+        page = file.parent / link[1] if link[1] else file
+        for heading in re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE):
+            anchor = heading.replace("`", "").replace(" ", "-")
+            if re.sub(r"[^\w-]", "", anchor).lower() == link[2]:
+                return f"]({link[1]}#{quote(anchor)})"
+        return link[0]
+
+    if file.suffix not in TEXTS:
+        return file.read_bytes()
+    return LINK_TO_HEADING.sub(respelt, file.read_text("utf-8")).encode()
+
+
+def digest(contents: bytes) -> str:
     """Hash a file's contents."""
-    return hashlib.sha256(file.read_bytes()).hexdigest()
+    return hashlib.sha256(contents).hexdigest()
 
 
 if __name__ == "__main__":

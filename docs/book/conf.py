@@ -21,6 +21,7 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx.ext.mathjax",
     "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
     "sphinxcontrib.bibtex",
 ]
 include_patterns = [
@@ -52,8 +53,9 @@ bibtex_default_style = "plain"
 
 html_theme = "furo"
 html_title = f"diffnet {release}"
-html_static_path = ["book.css"]
+html_static_path = ["book.css", "book.js"]
 html_css_files = ["book.css"]
+html_js_files = ["book.js"]
 html_copy_source = False
 html_show_copyright = False
 html_show_search_summary = False  # a browser does not let a page on disk read the other pages

@@ -17,9 +17,9 @@ def lab(tmp_path, monkeypatch):
     for folder in "notebooks", "docs":
         (tmp_path / folder).mkdir()
     shutil.copy(ROOT / "notebooks/open_lab.py", tmp_path / "notebooks")
-    (tmp_path / "notebooks/0_a.ipynb").write_text("[manual](../docs/page.md#part)")
+    (tmp_path / "notebooks/0_a.ipynb").write_text("[manual](../docs/page.md#which-call)")
     (tmp_path / "notebooks/1_b.ipynb").write_text("b")
-    (tmp_path / "docs/page.md").write_text("[back](../notebooks/0_a.ipynb)")
+    (tmp_path / "docs/page.md").write_text("## Which `call`?\n[back](../notebooks/0_a.ipynb)")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "0")
     monkeypatch.setattr("jupyterlab.labapp.main", lambda words: print("Serving", words[0]))
@@ -30,6 +30,7 @@ def test_edits_are_kept_and_untouched_copies_follow_their_originals(lab, tmp_pat
     lab()
     said = capsys.readouterr().out
     assert f"copies, in {tmp_path / 'lab'}" in said and f"Serving {tmp_path / 'lab'}" in said
+    assert Path("lab/notebooks/0_a.ipynb").read_text() == "[manual](../docs/page.md#Which-call%3F)"
     mine, untouched = Path("lab/notebooks/1_b.ipynb"), Path("lab/docs/page.md")
     mine.write_text("p = 400")
     lab()
