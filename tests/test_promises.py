@@ -48,6 +48,9 @@ def assert_holds(now, then, computed=False):
 def assert_binds_alike(thing, then):
     if then is not None:
         now = record.parameters(thing)
+        # An argument that every old call had to give may since have gained a default.
+        required = {name for name, _, default in then if default is None}
+        now = [[name, kind, None if name in required else default] for name, kind, default in now]
         positional = [parameter for parameter in then if "POSITIONAL" in parameter[1]]
         assert now[: len(positional)] == positional
         assert [parameter for parameter in then if parameter not in now] == []

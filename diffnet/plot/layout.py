@@ -17,6 +17,8 @@ _MAX_STRESS_NODES = 1500
 # The spots that a label may take: eight directions from its node at each of five gaps, in points.
 _ANGLES, _GAPS = np.radians([90, 270, 0, 180, 45, 135, 315, 225] * 5), np.repeat([0.5, 8, 16, 28, 44], 8)
 _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+# How far the middle of an edge may lie to either side, as a share of its length; the least comes first.
+_BENDS = np.r_[0, np.outer(np.linspace(0.02, 0.3, 15), [1, -1]).ravel()][:, None]
 
 
 def positions(graph: nx.Graph, aspect: float) -> dict[Hashable, np.ndarray]:
@@ -88,18 +90,40 @@ def _pack(boxes: np.ndarray, width: float) -> np.ndarray:
     return corners
 
 
+def routes(xy: np.ndarray, ends: np.ndarray, clearances: np.ndarray) -> np.ndarray:
+    """Return points along each edge, which bends as little as keeps it clear of the other nodes.
+
+    `ends` holds each edge's two rows of `xy`. Where no bend is clear, as in the core of a dense network, the
+    edge takes the one that passes the fewest nodes.
+    """
+    steps = np.linspace(0, 1, 32)[:, None]
+    lines = []
+    for pair in ends:
+        start, along = xy[pair[0]], xy[pair[1]] - xy[pair[0]]
+        across = np.array([-along[1], along[0]])
+        # In units of the edge's length, a bend b is the parabola height = 4·b·t·(1 - t), for t from 0 to 1.
+        t, height = np.array([along, across]) @ (xy - start).T / (along @ along)
+        near = (t > 0) & (t < 1) & (np.abs(height) < 1)
+        near[pair] = False
+        t, height, room = t[near], height[near], clearances[near] / np.linalg.norm(along)
+        gaps = np.abs(height - 4 * _BENDS * t * (1 - t)) / np.hypot(1, 4 * _BENDS * (1 - 2 * t))
+        bend = _BENDS[np.count_nonzero(gaps < room, axis=1).argmin()]
+        lines.append(start + steps * along + 4 * bend * steps * (1 - steps) * across)
+    return np.array(lines)
+
+
 class LabelPlacer(Artist):
     """Move labels clear of one another before each draw, when the final size of the axes is known.
 
     Earlier labels have priority, and one that fits nowhere is hidden. ``radii`` are those of the labelled
-    nodes, in points; ``segments`` holds the two ends of every edge.
+    nodes, in points; ``lines`` holds points along every edge.
     """
 
-    def __init__(self, labels: Sequence[Annotation], radii: np.ndarray, segments: np.ndarray) -> None:
+    def __init__(self, labels: Sequence[Annotation], radii: np.ndarray, lines: np.ndarray) -> None:
         super().__init__()
         self.labels, self.radii = labels, radii
-        self.nodes = np.unique(segments.reshape(-1, 2), axis=0)
-        self.ink = np.linspace(segments[:, 0], segments[:, 1], 32).reshape(-1, 2)
+        self.nodes = np.unique(lines[:, [0, -1]].reshape(-1, 2).round(9), axis=0)
+        self.ink = lines.reshape(-1, 2)
         self.set(zorder=0, in_layout=False)
 
     def draw(self, renderer: RendererBase) -> None:

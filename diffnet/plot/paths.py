@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..network import _square
-from .style import GREY, INK, legible, new_axes
+from .results import fitted, group_names, solved
+from .style import BLUE, GREY, INK, ORANGE, legible, new_axes, shortened
 
 
 def path(path: Any, *, truth: Any = None, selected: float | None = None, ax: Axes | None = None) -> Axes:
@@ -20,8 +21,9 @@ def path(path: Any, *, truth: Any = None, selected: float | None = None, ax: Axe
 
     Parameters
     ----------
-    path : path object
-        The result of ``solve_path`` or ``dantzig_path``.
+    path : Path or fitted DifferentialNetwork
+        The result of ``solve_path`` or ``dantzig_path``, or a model, whose chosen λ is then marked. If the
+        features have names and there is no `truth`, the legend names the three largest edges.
     truth : sparse or dense array of shape (p, p), optional
         The true Δ, whose non-zero entries are drawn as thick dark lines and the others in grey.
     selected : float, optional
@@ -34,9 +36,10 @@ def path(path: Any, *, truth: Any = None, selected: float | None = None, ax: Axe
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    if not len(path.deltas):
-        raise ValueError("path has no solutions to draw. See its stop_reason, and start from a larger λ.")
-    shape = path.deltas[0].shape
+    groups = group_names(path) if hasattr(path, "path_") else None
+    if hasattr(fitted(path), "path_"):
+        path, selected = path.path_, path.lambda_ if selected is None else selected
+    shape = solved(path).deltas[0].shape
     marked = np.array([], dtype=np.int64)
     if truth is not None:
         truth = _square(truth)
@@ -58,23 +61,27 @@ def path(path: Any, *, truth: Any = None, selected: float | None = None, ax: Axe
     ax = new_axes(ax)
     ax.axhline(0, color=GREY, linewidth=0.5)
     is_true = np.isin(entries, marked)
-    groups: list[tuple[np.ndarray, dict[str, Any]]] = [(curves, dict(color=INK, linewidth=0.8, alpha=0.7))]
+    kinds: list[tuple[np.ndarray, dict[str, Any]]] = [(curves, dict(color=INK, linewidth=0.8, alpha=0.7))]
     if truth is not None:
-        groups = [
+        kinds = [
             (curves[~is_true], dict(color=GREY, linewidth=0.7, label="Zero in the true Δ")),
             (curves[is_true], dict(color=INK, linewidth=1.8, label="Non-zero in the true Δ", zorder=3)),
         ]
-    for lines, style in groups:
+    for lines, style in kinds:
         ax.add_collection(LineCollection(list(lines), **style))
         if len(solutions) == 1:
             ax.plot(*lines[:, 0].T, ".", color=style["color"])
-    ax.set_ylabel("Entry of the estimated Δ")
+    if truth is None and getattr(path, "feature_names", None):
+        _name_largest_edges(ax, curves, np.divmod(entries, shape[0]), path.feature_names)
+    sign = f"\nnegative: link higher in {groups[1]}" if groups else ""
+    [text], lettering = legible([f"Entry of the estimated Δ{sign}"])
+    ax.set_ylabel(text, **lettering)
     return _against_lambda(ax, np.asarray(path.lambdas), selected)
 
 
 def criterion(
-    lambdas: ArrayLike,
-    values: ArrayLike,
+    lambdas: Any,
+    values: ArrayLike | None = None,
     *,
     selected: float | None = None,
     label: str = "Criterion",
@@ -84,8 +91,10 @@ def criterion(
 
     Parameters
     ----------
-    lambdas, values : array-like of shape (n_lambdas,)
-        The grid and the criterion on it. A value that is not finite leaves a gap.
+    lambdas : fitted DifferentialNetwork, or array-like of shape (n_lambdas,)
+        A model whose λ was chosen by an information criterion or by cross-validation, or a grid.
+    values : array-like of shape (n_lambdas,), optional
+        The criterion on that grid. A value that is not finite leaves a gap.
     selected : float, optional
         A value of λ to mark.
     label : str, default "Criterion"
@@ -98,6 +107,18 @@ def criterion(
     matplotlib.axes.Axes
         The axes drawn on.
     """
+    if hasattr(fitted(lambdas), "path_") and values is None:
+        model = lambdas
+        if model.scores_ is None:
+            raise ValueError('No criterion chose this model\'s λ. Fit it with criterion="bic" or "cv", say.')
+        lambdas, values = model.path_.lambdas, model.scores_
+        selected = model.lambda_ if selected is None else selected
+        if label == "Criterion":
+            label = "Held-out loss" if model.criterion == "cv" else model.criterion.upper()
+    elif values is None:
+        raise ValueError(
+            "Pass a fitted DifferentialNetwork, or a grid of λ and the criterion's values on it."
+        )
     lambdas, values = np.asarray(lambdas, dtype=float), np.asarray(values, dtype=float)
     if lambdas.ndim != 1 or not lambdas.size or values.shape != lambdas.shape:
         raise ValueError(f"Give one value for each λ; the shapes are {values.shape} and {lambdas.shape}.")
@@ -106,6 +127,16 @@ def criterion(
     [text], lettering = legible([label])
     ax.set_ylabel(text, **lettering)
     return _against_lambda(ax, lambdas, selected)
+
+
+def _name_largest_edges(ax: Axes, curves: np.ndarray, ends: tuple[np.ndarray, ...], names: list[str]) -> None:
+    """Redraw the edges that are largest at the smallest λ, each with its own dashes and a label."""
+    values, short = np.where(ends[0] != ends[1], curves[:, -1, 1], 0), shortened(names)
+    largest = np.argsort(-np.abs(values), kind="stable")[: np.count_nonzero(values)]
+    for k, dashes in zip(largest, ("-", "--", ":"), strict=False):
+        label = " – ".join(short[names[end[k]]] for end in ends)
+        label = " " * label.startswith("_") + label  # or matplotlib would leave it out of the legend
+        ax.plot(*curves[k].T, dashes, color=ORANGE if values[k] < 0 else BLUE, linewidth=2.2, label=label)
 
 
 def _entries(delta: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -123,8 +154,11 @@ def _against_lambda(ax: Axes, lambdas: np.ndarray, selected: float | None) -> Ax
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     if selected is not None:
         ax.axvline(selected, color=INK, linestyle=":", linewidth=1.1, label=f"Selected λ = {selected:.3g}")
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
+    handles, labels = ax.get_legend_handles_labels()
+    if handles:
+        texts, lettering = legible(labels)
+        for text in ax.legend(handles, texts, frameon=False).get_texts():
+            text.set(**lettering)
     ax.set_xlabel("Penalty λ")
     ax.autoscale_view()
     sns.despine(ax=ax)

@@ -2,12 +2,14 @@ from itertools import combinations
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
 from scipy import sparse
+from scipy.spatial.distance import cdist
 
 import diffnet
 from diffnet import plot
@@ -159,3 +161,67 @@ def test_criterion_draws_on_the_given_axes():
 def test_bad_input_is_refused(draw, message):
     with pytest.raises(ValueError, match=message):
         draw()
+
+
+def texts(ax):
+    return " | ".join(text.get_text() for text in ax.figure.findobj(Text) if text.get_visible())
+
+
+@pytest.fixture(scope="module")
+def study():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(600, 4)), columns=["_a", "$b", "c", "d"])
+    X.loc[300:, "$b"] = 0.6 * X["$b"] + 0.8 * X["_a"]
+    return X, np.repeat(["healthy", r"ill $\oops$"], 300)
+
+
+@pytest.mark.parametrize("draw", [plot.network, plot.heatmap])
+@pytest.mark.parametrize(
+    "analyse", [diffnet.compare, diffnet.DifferentialNetwork().fit, diffnet.SparseQDA().fit]
+)
+def test_a_result_is_drawn_with_its_own_names(study, draw, analyse):
+    ax = draw(analyse(*study))
+    ax.figure.canvas.draw()
+    assert all(name in texts(ax) for name in ("_a", "$b", r"in “ill $\oops$”")) and "group 2" not in texts(ax)
+    drawn = ax.collections[0]
+    if draw is plot.heatmap:
+        assert to_hex(drawn.cmap(float(drawn.get_array()[0, 1] > 0))).upper() == ORANGE
+
+
+def test_a_model_gives_its_path_and_its_criterion(study):
+    model = diffnet.DifferentialNetwork(criterion="bic").fit(*study)
+    path, criterion = plot.path(model), plot.criterion(model)
+    path.figure.canvas.draw()
+    assert "_a – $b" in texts(path) and "higher in “ill" in texts(path)
+    assert criterion.get_ylabel() == "BIC" and list(criterion.lines[0].get_ydata()) == list(model.scores_)
+    assert path.lines[-1].get_xdata()[0] == criterion.lines[-1].get_xdata()[0] == model.lambda_
+    for draw in plot.network, plot.heatmap:
+        assert "$b" in texts(draw(model.path_))
+
+
+def test_a_result_that_lacks_what_is_drawn_says_what_to_pass(study):
+    result = diffnet.compare(*study)
+    with pytest.raises(ValueError, match="A Comparison has no path"):
+        plot.path(result)
+    with pytest.raises(ValueError, match="Pass a fitted DifferentialNetwork"):
+        plot.criterion(result)
+    with pytest.raises(ValueError, match="No criterion chose"):
+        plot.criterion(diffnet.DifferentialNetwork(n_edges=1).fit(*study))
+    for draw in plot.network, plot.heatmap, plot.path, plot.criterion:
+        with pytest.raises(ValueError, match="not fitted"):
+            draw(diffnet.DifferentialNetwork())
+    same = diffnet.compare(np.tile(study[0][:300], (2, 1)) + np.eye(600, 4), study[1])
+    assert plot.heatmap(same).texts[0].get_text() == "Every entry is zero"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_edge_passes_behind_a_third_node(seed):
+    graph = nx.wheel_graph(7) if seed == 0 else nx.gnm_random_graph(8 + 4 * seed, 14 + 7 * seed, seed)
+    if seed == 0:
+        graph.add_edges_from([(1, 4), (2, 5)])  # straight across the hub
+    ax = plot.network(nx.to_pandas_edgelist(graph).assign(delta=1.0))
+    ax.figure.canvas.draw()
+    lines, nodes = ax.collections
+    centres, radii = ax.transData.transform(nodes.get_offsets()), np.sqrt(nodes.get_sizes()) / 2
+    for line in map(ax.transData.transform, lines.get_segments()):
+        points = np.linspace(line[:-1], line[1:], 10).reshape(-1, 2)
+        assert np.count_nonzero(cdist(centres, points).min(axis=1) * 72 / ax.figure.dpi < radii + 1) == 2
