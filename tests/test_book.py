@@ -1,6 +1,7 @@
 """The book, as `make book` builds it."""
 
 import inspect
+import json
 import os
 import re
 import runpy
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import lxml.html
 import nbformat
@@ -76,20 +78,30 @@ def test_no_page_names_a_folder_of_this_machine(book, pages):
         assert not [folder for folder in (ROOT, book, Path(sys.prefix, "lib")) if str(folder) in text], file
 
 
-def test_the_formulas_are_typeset(pages, tmp_path):
+def in_browser(file, profile):
+    """Return a page as it is once its scripts have run."""
     if not (chromium := shutil.which("chromium")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on the PATH")
+    flags = ["headless", "disable-gpu", "disable-background-networking", "disable-component-update"]
+    flags += [
+        "dump-dom",
+        "virtual-time-budget=20000",
+        "allow-file-access-from-files",
+        f"user-data-dir={profile}",
+    ]
+    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [chromium, *(f"--{flag}" for flag in flags), file.as_uri()]
+    return lxml.html.fromstring(subprocess.run(command, capture_output=True, check=True, timeout=300).stdout)
+
+
+def test_the_formulas_are_typeset(pages, tmp_path):
     formulas = [node for page in pages.values() for node in page.find_class("math")]
     file, page = next((file, page) for file, page in pages.items() if file.stem == "11_method")
     # All of the book's formulas go on one page, so that one visit checks them.
     together = file.with_name("formulas.htm")
     end = "".join(lxml.html.tostring(node, encoding="unicode") for node in formulas) + "</article>"
     together.write_text(file.read_text("utf-8").replace("</article>", end), "utf-8")
-    flags = ["headless", "disable-gpu", "disable-background-networking", "disable-component-update"]
-    flags += ["dump-dom", "virtual-time-budget=20000", f"user-data-dir={tmp_path}"]
-    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [chromium, *(f"--{flag}" for flag in flags), together.as_uri()]
-    shown = lxml.html.fromstring(subprocess.run(command, capture_output=True, check=True, timeout=300).stdout)
+    shown = in_browser(together, tmp_path)
     assert len(shown.xpath("//mjx-container")) == len(formulas) + len(page.find_class("math")) > 100
     # MathJax shows an unknown command in red.
     assert [node.text_content() for node in shown.xpath("//merror | //mtext[@mathcolor='red']")] == []
@@ -107,6 +119,55 @@ def test_broken_links_fail_the_build(tmp_path):
     assert done.returncode == 1
     assert sorted(re.findall(r"WARNING.*no-(\w+)", done.stderr)) == ["heading", "page", "table"]
     assert done.stderr.count("WARNING") == 3
+
+
+def quick(cells):
+    cells[1].outputs[0].text = "These outputs come from a quick run.\n"
+
+
+def resized(cells):
+    cells[0].source = cells[0].source.replace('size = "quick"', 'size = "full"')
+
+
+def run_again_in_part(cells):
+    cells[-1].execution_count = 1
+
+
+@pytest.mark.parametrize("edit", [quick, resized, run_again_in_part])
+def test_an_experiment_is_refused_with_the_way_back(tmp_path, edit):
+    check = runpy.run_path(str(ROOT / "docs/book/full_size.py"))["check"]
+    notebook, copy = (
+        nbformat.read(ROOT / "notebooks/3_convergence.ipynb", 4),
+        tmp_path / "notebooks/3_a.ipynb",
+    )
+    copy.parent.mkdir()
+    nbformat.write(notebook, copy)
+    check(SimpleNamespace(srcdir=tmp_path))
+    edit([cell for cell in notebook.cells if cell.cell_type == "code"])
+    nbformat.write(notebook, copy)
+    with pytest.raises(SystemExit, match=r"(?s)git restore notebooks/3_a\.ipynb.*make paper ONLY=3_a"):
+        check(SimpleNamespace(srcdir=tmp_path))
+
+
+def test_an_api_page_links_to_its_source(book, pages):
+    page = book / "docs/generated/diffnet.solve_path.html"
+    [link] = pages[page].xpath("//a[. = '[source]']/@href")
+    assert "def solve_path(" in pages[(page.parent / link.partition("#")[0]).resolve()].text_content()
+
+
+def test_on_a_phone_numbers_stay_whole_and_figures_open(book, tmp_path):
+    frame = tmp_path / "phone.html"
+    script = """const page = this.contentDocument, all = (query) => [...page.querySelectorAll(query)];
+    const lines = (cell) => { const range = page.createRange(); range.selectNodeContents(cell);
+                              return range.getClientRects().length; };
+    document.body.textContent = JSON.stringify({
+        numbers: all('.cell_output td').filter((cell) => /\\de-\\d+$/.test(cell.textContent)).map(lines),
+        figures: all('article img').map((image) => image.parentNode.href == image.src),
+        overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth})"""
+    address = (book / "notebooks/0_overview.html").as_uri()
+    frame.write_text(f'<body><iframe width="375" src="{address}" onload="{script}"></iframe>')
+    found = json.loads(in_browser(frame, tmp_path).text_content())
+    assert set(found["numbers"]) == {1} and set(found["figures"]) == {True} and found["overflow"] == 0
 
 
 def test_a_citation_links_to_its_entry(book, pages):
