@@ -53,11 +53,20 @@ def save_figure(
     The caption, which states the sizes that were used, is written under the figure.
     """
     if caption:
-        figure.text(0.5, -0.01, caption, ha="center", va="top", size="small", color="0.35")
+        _write_below(figure, caption)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=DPI, bbox_inches="tight", metadata={"Software": None})
     folder = Path(output_dir, "figures")
     write_atomically({folder / f"{name}.png": image.getvalue(), folder / f"{name}.csv": as_csv(table)})
+
+
+def _write_below(figure: Figure, caption: str) -> None:
+    """Fix the layout first, or a legend at the foot would follow the picture's edge down over the caption."""
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    for legend in figure.legends:
+        legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
+    figure.text(0.5, -0.01, caption, ha="center", va="top", size="small", color="0.35")
 
 
 def save_table(table: pd.DataFrame, name: str, output_dir: str | Path) -> None:

@@ -103,3 +103,16 @@ def test_tables_and_figures_state_their_sizes(shown, tmp_path):
     assert shown[0]["text/plain"].startswith("n < p\n")
     outputs.save_figure(figure, table, "f", tmp_path, caption="p = 3")
     assert [text.get_text() for text in figure.texts] == ["p = 3"]
+
+
+def test_a_caption_stays_below_a_legend(tmp_path):
+    figure, gaps = Figure((3, 2), layout="constrained"), []
+    figure.subplots().plot([0, 1], label="line")
+    legend = figure.legend(loc="outside lower center")
+
+    def measure(_):
+        gaps.extend(legend.get_window_extent().y0 - text.get_window_extent().y1 for text in figure.texts)
+
+    figure.canvas.mpl_connect("draw_event", measure)
+    outputs.save_figure(figure, pd.DataFrame(), "f", tmp_path, caption="p = 3")
+    assert gaps[-1] > 0
