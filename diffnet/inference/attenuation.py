@@ -3,12 +3,13 @@
 That is a true difference, and with enough samples every link shows as an edge. It is seldom the one sought.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._advice import Argument, Message
 from .._checks import DataWarning, warn
 from ..core.covariance import safe_scale
-from ..samples.intake import Samples
 
 RUNS, RUN_LENGTH = 8, 16  # of adjacent columns, sampled from a wider table; neighbours are often linked
 CLEAR = 4.0  # standard errors that make a link clear, and a weakening
@@ -24,7 +25,7 @@ def sampled_columns(p: int) -> np.ndarray:
     return np.unique((starts[:, None] + np.arange(RUN_LENGTH)).clip(max=p - 1))
 
 
-def warn_of_attenuation(tables: list[np.ndarray], samples: Samples) -> None:
+def warn_of_attenuation(tables: list[np.ndarray], donors: list[np.ndarray], labels: tuple[Any, ...]) -> None:
     """Warn if one group's links are weaker across the board. `tables` has each group's centred columns."""
     scatters, sizes = np.array([table.T @ table for table in tables]), [len(table) for table in tables]
     lengths = safe_scale(scatters.diagonal(axis1=1, axis2=2))
@@ -48,15 +49,15 @@ def warn_of_attenuation(tables: list[np.ndarray], samples: Samples) -> None:
     ):
         return
     # Where one factor makes all the links, chance alone strengthens or weakens them together.
-    shifts = np.zeros(samples.donors.max() + 1)
+    shifts = np.zeros(max(own.max() for own in donors) + 1)
     for group, sign in (weak, -1), (strong, 1):
         influence = _influence(tables[group] / lengths[group], correlations[group], links)
-        np.add.at(shifts, samples.donors[samples.members[group]], sign * influence)
+        np.add.at(shifts, donors[group], sign * influence)
     if gap > CLEAR * np.linalg.norm(shifts):
         largest = (1 - ratio) * np.abs(correlations[strong][links != 0]).max()
         warn(
-            f"The links in {samples.labels[weak]!r} are weaker across the board: its correlations are about "
-            f"{ratio:.0%} of those in {samples.labels[strong]!r}, a change of up to {largest:.2f}. Was that "
+            f"The links in {labels[weak]!r} are weaker across the board: its correlations are about "
+            f"{ratio:.0%} of those in {labels[strong]!r}, a change of up to {largest:.2f}. Was that "
             "group measured with more noise? Noise shrinks every correlation (attenuation), so any "
             "correlated pair can appear as an edge. To test only for larger changes, pass "
             + Message(Argument("min_change", code="min_change= to diffnet.compare"), "."),

@@ -31,12 +31,22 @@ def decorrelated(tables: list[np.ndarray], donors: list[np.ndarray]) -> tuple[li
     share = donors_share(tables, donors)
     if share.any() and np.median(share) <= REPLICATES_SHARE:
         share = np.minimum(share, REPLICATES_SHARE)
-        tables = [shrunk(table, own, share) for table, own in zip(tables, donors, strict=True)]
+        tables = list(map(shrunk, tables, donors, _matched(share, donors)))
         tables = [table - table.mean(axis=0) for table in tables]
         share = donors_share(tables, donors)
     # The products of two features are correlated by the square of their own correlation.
     others = np.array([np.mean(np.bincount(own)[own]) - 1 for own in donors])
     return tables, np.array([len(own) for own in donors]) / (1 + others * np.median(share) ** 2)
+
+
+def _matched(share: np.ndarray, donors: list[np.ndarray]) -> list[np.ndarray]:
+    """Lower the share where donors gave more samples, so that all groups mix the two kinds of link alike.
+
+    With m samples each, `shrunk` weighs the covariance between donors by (1 - s)/(1 + (m - 2)·s).
+    """
+    each = [len(own) / len(np.unique(own)) for own in donors]
+    least = min(each)
+    return [share * (least - 1) / (m - 1 - (m - least) * share) if m > least else share for m in each]
 
 
 def shrunk(table: np.ndarray, donors: np.ndarray, share: np.ndarray | float) -> np.ndarray:

@@ -1,5 +1,7 @@
 """`compare`, and its result."""
 
+import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +13,12 @@ from .._advice import advise
 from .._checks import DataWarning, check_number, check_option, listing, random_generator, warn
 from .._runtime import cached, printable, serial_blas
 from .._runtime.progress import progress_bar
+from ..samples.donors import series_of
 from ..samples.intake import Samples, checked_samples
 from .discovery import FIRST_DEPTH, Ranking, rank_pairs
 from .levels import Levels, Overall
 from .levels.members import unprefixed_names
+from .links import LINKS, with_links
 from .pairs import Family, Lists, checked_lists, checked_pairs
 from .power import detectable_change
 from .preparation import prepare
@@ -29,6 +33,7 @@ MEASURES = {
     "precision": "precision entry",
     "correlation": "correlation",
 }
+LEAST_QVALUE = 1e-300  # asks the ranking for no edges, and only for its first pairs
 FULL_DEPTH = 500_000  # p-values ranked for the q-values above `fdr`: all pairs of 1,000 features
 
 
@@ -44,7 +49,8 @@ def compare(
     *,
     between: Any = None,
     min_change: float | None = None,
-    serial: bool = False,
+    serial: Any = False,
+    links: str = "auto",
     random_state: Any = 0,
     progress: bool | str = "auto",
 ) -> "Comparison":
@@ -79,8 +85,8 @@ def compare(
     reference : label, optional
         The label of group 1; by default the first in sorted order.
     donors : array-like of shape (n,), optional
-        The subject that each sample comes from, if some gave several, to one group or to more. Each group
-        needs 6 donors.
+        The subject that each sample comes from, if some gave several, to one group or to more. With fewer
+        than 6 donors in a group, the links are tested within those donors, and describe them alone.
     covariates : array-like of shape (n,) or (n, k), optional
         Regressed out within each group. Text and categorical columns are taken as factors.
     between : (names, names), optional
@@ -90,9 +96,14 @@ def compare(
     min_change : float, optional
         Test whether a change is larger than this, in the measure's units, and not merely whether it is zero.
         With more than two groups, test whether some two of them differ by more.
-    serial : bool
-        Whether the rows are in time order, within each donor or else within each group. Each feature is then
-        regressed on its own earlier values, and the tests use the residuals, which are called innovations.
+    serial : bool or array-like of shape (n,)
+        True if the rows are in time order, within each donor or else within each group; or each row's time,
+        as numbers or dates. Each feature is then regressed on its own earlier values, and the tests use the
+        residuals, which are called innovations. Groups may take turns in one recording.
+    links : {"auto", "within", "between"}
+        Where donors gave several samples to one group: whether to compare the links within each donor, or
+        those between the donors' means. "auto" takes the second if donors explain over two thirds of a
+        typical feature's variance. The result's `links` says which applied.
     random_state : int, Generator or None
         The seed of the permutations that test the whole network, features and sets. The edges do not depend
         on it.
@@ -115,6 +126,7 @@ def compare(
     check_number("fdr", fdr, most=1)
     check_option("measure", measure, MEASURES)
     check_option("covariance", covariance, ("empirical", "nonparanormal"))
+    check_option("links", links, LINKS)
     if min_change is not None:
         check_number("min_change", min_change, zero=True, most=np.inf if measure == "precision" else 2)
     seed = int(random_generator(random_state).integers(2**63))
@@ -122,10 +134,10 @@ def compare(
     samples = checked_samples(
         X, y, reference, donors, covariates, two_groups=False, serial=serial, ranks=ranks
     )
-    result = Comparison(samples, fdr, measure, covariance, progress, between, min_change)
-    result.serial = serial
+    result = Comparison(samples, fdr, measure, covariance, progress, between, min_change, links)
     result._unprefixed = unprefixed_names(X)
     # The user may change the table before asking for a test that needs the samples again.
+    samples = result._samples or samples
     result._samples, result._seed = replace(samples, values=samples.values.copy("K")), seed
     return result
 
@@ -148,7 +160,11 @@ class Comparison:
         place; for a total, its parts' names joined by " + ".
     between : (list, list) or None
         The two lists of names, if they were given.
-    fdr, measure, covariance, min_change, serial
+    links : {"within", "between"} or None
+        Whether the links are those within donors or between them; None for independent samples.
+    serial : bool
+        Whether the rows were taken to be in time order.
+    fdr, measure, covariance, min_change
         As they were passed to `compare`.
     """
 
@@ -156,6 +172,7 @@ class Comparison:
     between: Lists | None = None
     min_change: float | None = None
     serial: bool = False
+    links: str | None = None
     _samples: Samples | None = None
     _seed: int | None = None
     _unprefixed: dict[str, str] | None = None
@@ -169,14 +186,17 @@ class Comparison:
         progress: bool | str,
         between: Any = None,
         min_change: float | None = None,
+        links: str = "auto",
     ):
         self.groups, self.fdr, self.measure, self.covariance = samples.labels, fdr, measure, covariance
         self._names = pd.Index(samples.feature_names)
         self.between, self.min_change = checked_lists(between, self._names), min_change
-        self._progress = progress
+        self.serial, self._progress = samples.order is not None, progress
         # Each stage has a bar of its own. This one shows when several are long only together.
         with serial_blas(), progress_bar(progress, "compare", None, " stages") as bar:
-            prepared = prepare(samples, measure, covariance == "nonparanormal", min_change or 0.0, progress)
+            ranks = covariance == "nonparanormal"
+            self._samples, self.links = with_links(samples, links, ranks)
+            prepared = prepare(self._samples, measure, ranks, min_change or 0.0, progress)
             self._test, self._tested = prepared.test, self._names[prepared.columns]
             self.n_pairs = self._family.size
             if self.between and not self.n_pairs:
@@ -192,9 +212,9 @@ class Comparison:
         }
         if (least := self._test.least_pvalue) * self.n_pairs > fdr:
             warn(
-                f"There are too few samples for {self.n_pairs:,} pairs: no p-value can be under {least:.1g}, "
-                "so no single change, however large, could be significant after the correction for multiple "
-                "testing. Test fewer features.",
+                f"There are too few samples for {self.n_pairs:,} pairs: the least p-value is about "
+                f"{least:.1g}, so no single change, however large, is likely to be significant after the "
+                "correction for multiple testing. Test fewer features.",
                 DataWarning,
             )
 
@@ -313,7 +333,9 @@ class Comparison:
 
         This test, `features` and `sets` are permutation tests. They sum the squared changes of many plain
         correlations, computed on normal scores, and so can detect changes that are too small to be edges.
-        They allow for `donors`, `covariates` and `serial`, and ignore `measure`, `between` and `min_change`.
+        They allow for `donors`, `links`, `covariates` and `serial`, and ignore `measure`, `between` and
+        `min_change`. This test also gives a fifth of its level to the strongest single pair, by plain
+        correlation or among the edges, so that it does not miss what they show.
 
         Returns
         -------
@@ -321,7 +343,28 @@ class Comparison:
             A named tuple of `statistic`, a z-score, and `pvalue`. The p-value is at least 1/200, or 1/1,000
             in a small study, which gets more permutations.
         """
-        return self._levels.of_features[0]
+        return self._overall
+
+    @cached
+    def _overall(self) -> Overall:
+        return self._levels.overall(self._strongest_pairs())
+
+    def _strongest_pairs(self) -> Iterator[float]:
+        """Yield the least q-value of each test of edges that counts, times the number of those tests."""
+        own = self._ranking.qvalues(self._ranking.pvalues[:1]).min(initial=1)
+        if self._test.plain and not self.between and not self.min_change:
+            yield own
+            return
+        # A precision entry also changes with the variances, which are no part of the hypothesis.
+        count = 1 if self._test.precision else 2
+        if count > 1:
+            yield count * own
+        assert self._samples is not None
+        with serial_blas(), warnings.catch_warnings(action="ignore", category=DataWarning):  # given already
+            test = prepare(self._samples, "correlation", self.covariance == "nonparanormal", 0.0, False).test
+            everything = np.ones(test.size, bool)
+            ranking = rank_pairs(test, Family(everything, everything), LEAST_QVALUE, bool, 1)
+        yield count * ranking.qvalues(ranking.pvalues[:1]).min(initial=1)
 
     def features(self) -> pd.DataFrame:
         """Test each feature for a change in its correlations with all the others.
@@ -422,15 +465,33 @@ class Comparison:
         kind = "correlation" if self._test.plain else "partial_correlation"
         return pd.DataFrame(table | {f"{kind}_{g}": r for g, r in enumerate(outcome.correlations, 1)})
 
+    def _question(self) -> list[str]:
+        """Return sentences that say what the links are, where the samples are not independent."""
+        samples, lines = self._samples, []
+        if self.serial and not (samples and samples.order == 0):
+            lines.append(
+                "The links are between innovations: the part of each value that its past does not predict"
+            )
+        if samples and samples.series is not None:
+            lines.append("The links are those within donors: each donor's mean was removed")
+        elif samples and samples.averaged:
+            lines.append("The links are those between donors: each donor's samples were averaged")
+        elif (
+            samples
+            and self.links
+            and len(np.unique(series_of(samples.codes, samples.donors))) < len(samples.codes)
+        ):
+            lines.append(
+                f"The links are mostly those {self.links} donors, but pool both kinds; links= parts them"
+            )
+        return lines
+
     def __repr__(self) -> str:
         first, *others = self.groups
         later = repr(others[0]) if len(others) == 1 else f"the furthest of {listing(others)}"
         pairs = f"{self.n_pairs:,} pairs at a false discovery rate of {self.fdr:g}"
         lines = [f"Comparison: change = the {MEASURES[self.measure]} in {later} minus that in {first!r}"]
-        if self.serial:
-            lines.append(
-                "The links are between innovations: the part of each value that its past does not predict"
-            )
+        lines += self._question()
         if self.min_change:
             lines.append(f"Tested: whether a change is larger than {self.min_change:g}")
         if len(self._edges):
@@ -439,6 +500,8 @@ class Comparison:
             lines.append(f"Nothing was found among {pairs}")
             lines.append("That does not show that the groups are alike: small changes need more samples")
             lines.append("Try .overall(), .sets() and .features(), which pool many small changes")
+            if not self._test.plain:
+                lines.append('Or try measure="correlation": plain correlations often show more')
         return printable("\n".join(lines))
 
 

@@ -14,7 +14,7 @@ from scipy import sparse, special
 from .._runtime import bands, in_parallel, kernel, require_memory
 from ..fast.screening.tiled import NARROW_TILE, NARROW_UP_TO, TILE
 from .pairs import Family
-from .statistic import HEADROOM, LEAST_UNSHARED, PairTest
+from .statistic import WALD_HEADROOM, PairTest
 
 FIRST_DEPTH = 1000  # p-values that the first pass would keep by chance; most studies then need no second
 BINS_PER_UNIT, BINS = 64, 2560  # of the bound's square root, up to where p-values underflow
@@ -91,7 +91,7 @@ def _scan(
                 np.matmul(unit[late], unit[early].T, out=tile)
             down, across = (TileSpreads(side.start, spreads[:, side].copy()) for side in (late, early))
             suspects.append(
-                _suspects(tiles, error, down, across, information, test.precision, test.plain, levels, counts)
+                _suspects(tiles, error, down, across, information, test.precision, levels, counts)
             )
         regressed = (own.row.astype(np.int64) + late.start) << 32 | own.col
         keys = np.concatenate(suspects)
@@ -135,17 +135,17 @@ def _suspects(
     across: TileSpreads,
     information: np.ndarray,
     precision: bool,
-    plain: bool,
     levels: tuple[float, float],
     counts: np.ndarray,
 ) -> np.ndarray:
     """Count the bounds from the first level on; return (row << 32) + column for those from the second on.
 
     Cochran's Q is Σw·t² - (Σw·t)²/Σw. With t = r/(1 - r²) over the spreads, and w = ν·spreads², it bounds
-    either likelihood ratio. With the test's own weights, it bounds the cap.
+    either likelihood ratio. With a precision entry's own weights, it bounds the cap. With t = r and
+    w = ν/(1 - r²), and divided by 1 - r̄², it is Σν·sinh²(z - ζ), a closer bound on a correlation's ratio.
     """
     width = tiles.shape[2]
-    sums, bounds, headroom = np.empty((7, width)), np.empty(width), np.full(width, HEADROOM)
+    sums, bounds, headroom = np.empty((7, width)), np.empty(width), np.full(width, WALD_HEADROOM)
     found, count = np.empty(tiles.shape[1] * width, np.int64), 0
     for a in range(tiles.shape[1]):
         sums[:] = 0
@@ -163,14 +163,14 @@ def _suspects(
                 if precision:
                     spread, cap_weight = spread * (1 - r * r), weight / (1 + r * r)
                 else:
-                    cap_weight = weight
+                    cap_weight = weight / max(1 - r * r, error)
                 cap_squares[b] += cap_weight * r * r
                 cap_linear[b] += cap_weight * r * spread
                 cap_total[b] += cap_weight * spread**2
-        if plain:  # in a loop of its own, so that the other measures do not pay for it
+        if not precision:  # in a loop of its own, so that the others vectorise
             for b in range(width):
                 mean = abs(cap_linear[b] / cap_total[b]) + error
-                headroom[b] = HEADROOM / max(1 - mean**2, LEAST_UNSHARED) ** 2
+                headroom[b] = 1 / max(1 - mean**2, error**2)
         for b in range(width):
             cap = headroom[b] * (cap_squares[b] - cap_linear[b] ** 2 / cap_total[b])
             ratio = squares[b] - linear[b] ** 2 / total[b]

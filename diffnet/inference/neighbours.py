@@ -43,54 +43,59 @@ def regress_on_others(
     penalty: float,
     advance: Callable[[int], object],
     correlations: np.ndarray | None = None,
+    targets: np.ndarray | None = None,
 ) -> tuple[sparse.csr_array, np.ndarray]:
-    """Return the slopes, with a row for each feature, and the features whose fit did not converge.
+    """Return the slopes, with a row for each of the `targets`, and those whose fit did not converge.
 
     `factor` has a row of length one for each feature. Passes in float32 propose the candidates, and the fits
     are in float64. The features' `correlations`, where they are at hand, spare those passes. `advance` is
-    told the number of features finished.
+    told the number of features finished. The targets are by default all the features.
     """
     p, rounded = len(factor), (factor if correlations is None else correlations).astype(np.float32)
     places = min(factor.shape[1] + 1, p, MOST_NEIGHBOURS)
+    chosen = np.arange(p) if targets is None else targets
 
     def fit(band: slice) -> tuple[sparse.csr_array, np.ndarray]:
-        count = band.stop - band.start
+        count = len(own := chosen[band])
         shape, sizes = (count, places), np.zeros(count, np.int64)
-        fits = Fits(np.empty(shape, np.int64), np.empty(shape), sizes, factor[band].copy())
+        fits = Fits(np.empty(shape, np.int64), np.empty(shape), sizes, factor[own])
         pending = np.arange(count)
         for _ in range(MOST_PASSES):
             if correlations is None:
                 products = fits.residuals[pending].astype(np.float32) @ rounded.T
             else:
-                products = (
-                    rounded[band.start + pending] - fits.as_rows(p)[pending].astype(np.float32) @ rounded
-                )
-            candidates = _candidates(fits, pending, band.start, products, penalty)
-            pending = pending[_improve(fits, pending, band.start, candidates, factor, penalty)]
+                products = rounded[own[pending]] - fits.as_rows(p)[pending].astype(np.float32) @ rounded
+            candidates = _candidates(fits, pending, own, products, penalty)
+            pending = pending[_improve(fits, pending, own, candidates, factor, penalty)]
             if not pending.size:
                 break
         advance(count)
         failed = np.union1d(pending, np.flatnonzero(sizes == MOST_NEIGHBOURS))
-        return fits.as_rows(p), band.start + failed
+        return fits.as_rows(p), own[failed]
 
-    slopes, failed = zip(*in_parallel(fit, bands(p, min(BAND, -(-p // 4)))), strict=True)
+    slopes, failed = zip(*in_parallel(fit, bands(len(chosen), min(BAND, -(-len(chosen) // 4)))), strict=True)
     return sparse.vstack(slopes, format="csr"), np.concatenate(failed)
 
 
 def _candidates(
-    fits: Fits, pending: np.ndarray, first: int, products: np.ndarray, penalty: float
+    fits: Fits, pending: np.ndarray, targets: np.ndarray, products: np.ndarray, penalty: float
 ) -> np.ndarray:
     """Return, for each pending fit, the features outside it whose products with its residual are largest."""
     lines, places = np.nonzero(np.arange(fits.sizes.max()) < fits.sizes[pending, None])
     products[lines, fits.neighbours[pending[lines], places]] = 0
-    products[np.arange(len(pending)), first + pending] = 0
+    products[np.arange(len(pending)), targets[pending]] = 0
     limits = penalty * np.maximum(np.linalg.norm(fits.residuals[pending], axis=1), LEAST_SPREAD)
     return largest(products, CANDIDATES, (CANDIDATE_SHARE * limits).astype(np.float32), True)
 
 
 @kernel
 def _improve(
-    fits: Fits, pending: np.ndarray, first: int, candidates: np.ndarray, factor: np.ndarray, penalty: float
+    fits: Fits,
+    pending: np.ndarray,
+    targets: np.ndarray,
+    candidates: np.ndarray,
+    factor: np.ndarray,
+    penalty: float,
 ) -> np.ndarray:
     """Solve each pending fit on its neighbours and its candidates. Mark the fits that moved."""
     moved = np.zeros(len(pending), np.bool_)
@@ -100,7 +105,7 @@ def _improve(
             count += 1
         if count:
             fit, own = (fits.neighbours[row], fits.slopes[row], fits.sizes[row]), candidates[a, :count]
-            fits.sizes[row], moved[a] = _solve(factor, first + row, penalty, own, fit, fits.residuals[row])
+            fits.sizes[row], moved[a] = _solve(factor, targets[row], penalty, own, fit, fits.residuals[row])
     return moved
 
 

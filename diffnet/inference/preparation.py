@@ -1,7 +1,6 @@
 """From checked samples to the test of any pair: transforms, what is set aside, and the regressions."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from .._checks import (
     DataWarning,
     TooFewSamplesError,
     check_variances,
+    counted,
     listing,
     name_columns,
     warn,
@@ -18,16 +18,18 @@ from .._checks import (
 from .._runtime import bands, in_parallel, require_memory
 from .._runtime.progress import progress_bar
 from ..samples.covariates import explained_away
-from ..samples.intake import LEAST_DONORS, Samples
-from ..samples.transforms import centred, normal_scores
+from ..samples.donors import LEAST_DONORS
+from ..samples.intake import Samples
+from ..samples.labels import LEAST_SAMPLES
+from ..samples.transforms import centred
 from .attenuation import sampled_columns, warn_of_attenuation
-from .clusters import decorrelated
+from .clusters import decorrelated, donors_share
 from .penalty import choose_penalty
 from .redundant import NEAR_COPY, near_copies, totals
-from .residuals import CACHED_ROWS, Group, Standardised, fit_group, plain_group
+from .residuals import CACHED_ROWS, Group, Standardised, closed_group, fit_group, n_probes, plain_group
 from .statistic import PairTest
+from .wholes import closed_wholes, warn_of_lost_parts
 
-LEAST_SAMPLES = 8  # in each group; notebook 9 measures the false alarms from there up
 SKEWED = 2.0  # the skewness of an exponential distribution
 LOPSIDED = 3.5  # standard errors by which one side of the mean has more samples; one outlier never does that
 TABLES_AT_PEAK = 7  # of the data that are alive at the peak
@@ -46,17 +48,21 @@ class Prepared:
 def prepare(samples: Samples, measure: str, ranks: bool, min_change: float, progress: bool | str) -> Prepared:
     """Fit each group's regressions; with `ranks`, on its normal scores."""
     require_memory(TABLES_AT_PEAK * samples.values.nbytes, "Testing every pair", "Use fewer features.")
-    donors = [samples.donors[rows] for rows in samples.members]
+    donors = [samples.donors_of(rows) for rows in samples.members]
     tables, freedom = _adjusted(samples, ranks)
     counts = [len(np.unique(own)) for own in donors]
-    _check_sizes(samples.labels, freedom, counts, samples.covariates is not None)
+    sizes = worth = np.array([len(table) for table in tables])  # the worth is in independent samples
+    if samples.series is not None:
+        worth = sizes + 1 - [len(np.unique(samples.series[rows])) for rows in samples.members]
+    _check_sizes(samples, freedom + worth - sizes, counts)
     columns = _varying(tables, samples.names)
     tables = [_columns_of(table, columns) for table in tables]
     _warn_of_skew(tables, columns, samples.names, ranks)
     if not min_change:
-        warn_of_attenuation([_columns_of(table, sampled_columns(len(columns))) for table in tables], samples)
-    worth = np.array([len(table) for table in tables])  # in independent samples
-    if (worth > counts).any():
+        few = [_columns_of(table, sampled_columns(len(columns))) for table in tables]
+        warn_of_attenuation(few, donors, samples.labels)
+    clustering = np.ones(len(sizes)) if samples.series is None else sizes / worth
+    if samples.series is None and (sizes > counts).any():
         tables, worth = decorrelated(tables, donors)
 
     standardised = in_parallel(Standardised.of, tables, samples.values.size > THREADED_VALUES)
@@ -68,10 +74,12 @@ def prepare(samples: Samples, measure: str, ranks: bool, min_change: float, prog
     else:
         # More parts than half the observations could add up to anything.
         most_parts = np.minimum(counts, freedom) // 2
-        groups, kept, redundant, slope_cost = _fit_distinct(standardised, worth, most_parts, progress)
+        wholes = closed_wholes(samples, columns, worth)
+        groups, kept, redundant, slope_cost = _fit_distinct(standardised, worth, most_parts, wholes, progress)
         freedom = freedom - slope_cost * np.array([group.slopes.nnz / len(kept) for group in groups])
     stand_ins = {int(columns[feature]): columns[others].tolist() for feature, others in redundant.items()}
     _warn_of_redundancy(stand_ins, samples.feature_names)
+    warn_of_lost_parts(samples, stand_ins)
     if (failed := np.unique(np.concatenate([group.unconverged for group in groups]))).size:
         warn(
             f"The regressions of {name_columns(columns[kept[failed]], samples.names)} did not converge, so "
@@ -83,8 +91,8 @@ def prepare(samples: Samples, measure: str, ranks: bool, min_change: float, prog
         groups,
         precision=measure == "precision",
         freedom=freedom,
-        donors=donors if samples.repeated else None,
-        clustering=np.ones(len(groups)),
+        donors=donors if len(np.unique(np.concatenate(donors))) < sizes.sum() else None,
+        clustering=clustering,
         plain=measure == "correlation",
         min_change=min_change,
     )
@@ -93,20 +101,35 @@ def prepare(samples: Samples, measure: str, ranks: bool, min_change: float, prog
 
 def warn_of_weaker_links(samples: Samples, ranks: bool) -> None:
     """Give `prepare`'s warning of a noisier group where no pair is tested. It reads a few columns only."""
-    few = replace(samples, values=samples.values[:, sampled_columns(samples.values.shape[1])])
     with np.errstate(all="ignore"):  # values that overflow are refused elsewhere
-        warn_of_attenuation(_adjusted(few, ranks)[0], samples)
+        warn_of_attenuation(*_excerpt(samples, ranks), samples.labels)
+
+
+def typical_share(samples: Samples, ranks: bool) -> float:
+    """Return the share of a typical feature's variance that donors explain. It reads a few columns only."""
+    tables, donors = _excerpt(samples, ranks)
+    varying = np.all([table.any(axis=0) for table in tables], axis=0)
+    return float(np.median(donors_share([t[:, varying] for t in tables], donors))) if varying.any() else 0.0
+
+
+def _excerpt(samples: Samples, ranks: bool) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    few = replace(samples, values=samples.values[:, sampled_columns(samples.values.shape[1])])
+    return _adjusted(few, ranks)[0], [samples.donors_of(rows) for rows in samples.members]
 
 
 def _adjusted(samples: Samples, ranks: bool) -> tuple[list[np.ndarray], np.ndarray]:
     """Return the groups, centred and free of the covariates, and their degrees of freedom."""
 
     def adjust(rows: np.ndarray) -> tuple[np.ndarray, int]:
-        values = normal_scores(samples.values[rows]) if ranks else centred(samples.values[rows])
-        return (values, 0) if samples.covariates is None else explained_away(values, samples.covariates[rows])
+        values = samples.scores(rows) if ranks else centred(samples.values[rows])
+        values = samples.linked(values, rows)
+        if samples.covariates is None:
+            return values, 0
+        return explained_away(values, samples.linked(samples.covariates[rows], rows))
 
     parts = in_parallel(adjust, samples.members, samples.values.size > THREADED_VALUES)
-    return [table for table, _ in parts], np.array([len(table) - 1 - used for table, used in parts])
+    tables = samples.evened([table for table, _ in parts])
+    return tables, np.array([len(table) - 1 - used for table, used in parts])
 
 
 def _varying(tables: list[np.ndarray], names: list[str] | None) -> np.ndarray:
@@ -131,7 +154,11 @@ def _columns_of(table: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def _fit_distinct(
-    tables: list[Standardised], worth: np.ndarray, most_parts: np.ndarray, progress: bool | str
+    tables: list[Standardised],
+    worth: np.ndarray,
+    most_parts: np.ndarray,
+    wholes: list[np.ndarray],
+    progress: bool | str,
 ) -> tuple[list[Group], np.ndarray, dict[int, list[int]], float]:
     """Return the regressions, their features, those kept for the others, and `choose_penalty`'s cost."""
     kept = np.arange(len(tables[0].rows))
@@ -142,33 +169,40 @@ def _fit_distinct(
         stand_ins |= {int(kept[feature]): kept[others].tolist() for feature, others in found.items()}
         kept = np.delete(kept, list(found))
         distinct = [table.only(kept) for table in tables]
-        penalty, slope_cost = choose_penalty(distinct, worth)
-        with progress_bar(progress, "regressions", 2 * len(kept) * len(tables), "fit") as bar:
-            groups = [fit_group(table, penalty, bar.update) for table in distinct]
+        if wholes:
+            closed = [np.flatnonzero(np.isin(kept, parts)) for parts in wholes]
+            groups, slope_cost = [closed_group(table, closed) for table in distinct], 1.0
+        else:
+            penalty, slope_cost = choose_penalty(distinct, worth)
+            fits = (len(kept) + n_probes(len(kept))) * len(tables)
+            with progress_bar(progress, "regressions", fits, "fit") as bar:
+                groups = [fit_group(table, penalty, bar.update) for table in distinct]
         found = next(filter(None, map(totals, groups, [table.rows for table in distinct], most_parts)), {})
         if not found:
             return groups, kept, stand_ins, slope_cost
 
 
-def _check_sizes(labels: tuple[Any, ...], freedom: np.ndarray, donors: list[int], adjusted: bool) -> None:
-    for label, left, count in zip(labels, freedom + 1, donors, strict=True):
-        if left < LEAST_SAMPLES:
+def _check_sizes(samples: Samples, freedom: np.ndarray, donors: list[int]) -> None:
+    adjusted, least = samples.covariates is not None, LEAST_DONORS if samples.averaged else LEAST_SAMPLES
+    for label, rows, left, count in zip(samples.labels, samples.members, freedom + 1, donors, strict=True):
+        if count < min(LEAST_DONORS, len(rows)):
+            raise TooFewSamplesError(
+                f"The group {label!r} has too few donors ({count}): p-values for edges need {LEAST_DONORS}. "
+                f"Add donors. With {LEAST_SAMPLES} more samples than donors in every group, "
+                + advise("{links} tests the links within these donors alone.", links="within")
+            )
+        if left < least:
             remedy = "use fewer covariates" if adjusted else "leave the group out"
             raise TooFewSamplesError(
                 f"The group {label!r} has too few samples ({left}{' beyond its covariates' * adjusted}): "
-                f"p-values for edges need {LEAST_SAMPLES}. Add samples, or {remedy}."
-            )
-        if count < LEAST_DONORS:
-            raise TooFewSamplesError(
-                f"The group {label!r} has too few donors ({count}): p-values for edges need {LEAST_DONORS}. "
-                + advise("You can leave out {donors}, but the edges then describe these donors alone.")
+                f"p-values for edges need {least}. Add samples, or {remedy}."
             )
 
 
 def _warn_of_redundancy(stand_ins: dict[int, list[int]], names: list[str]) -> None:
     for copies, cause in (
-        (True, f"follow another closely in every group (a correlation of {NEAR_COPY} or more in one)"),
-        (False, "are a sum of others in some group"),
+        (True, f"A near-copy follows another feature in every group, at {NEAR_COPY} or more in one"),
+        (False, "A total is the sum of other features in some group"),
     ):
         cases = [
             f"{' and '.join(names[k] for k in kept)} for {names[column]}"
@@ -177,8 +211,8 @@ def _warn_of_redundancy(stand_ins: dict[int, list[int]], names: list[str]) -> No
         ]
         if cases:
             warn(
-                f"{len(cases):,} feature(s) that {cause} were set aside from the tests, as "
-                f"{'near-copies' if copies else 'totals'}: given those, they have almost no variance left. "
+                f"The tests set aside {counted(len(cases), 'feature')} as "
+                f"{'near-copies' if copies else 'totals'}. {cause}, and so has almost no variance left. "
                 f"These were tested in their place: {listing(cases)}. The `stand_ins` of compare's result "
                 "lists them all.",
                 DataWarning,

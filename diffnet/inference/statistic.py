@@ -1,32 +1,34 @@
 """The test of one pair: whether its measure is the same in every group.
 
-Given the rest, a pair has a 2 x 2 covariance in each group. The statistic is the Gaussian likelihood ratio,
-divided by how much more the samples or donors vary than Gaussians would. That ratio trusts a correlation near
-1 far more than real data allow, so it is capped by Cochran's Q on the estimates themselves. Plain
-correlations are often strong, so for a pair that looks Gaussian their cap is stretched to Fisher's scale.
+Given the rest, a pair has a 2 x 2 covariance in each group. The test takes four steps.
+
+1. The Gaussian likelihood ratio measures how far the groups differ (`likelihood.py`).
+2. It is divided by the *inflation*: how much more the samples, or their donors, vary than Gaussians would.
+3. It is capped by a statistic that a few samples cannot make large: the `score` for a correlation, and Wald's
+   for a precision entry. Those lose power on Gaussian data, so a pair that looks Gaussian gets `headroom`.
+4. Its tail is that of χ², or of F where the inflation rests on a few donors.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._runtime import bands, in_parallel
+from .likelihood import correlation_ratio, precision_ratio
 from .residuals import Group, Moments, pair_moments
 
 BARTLETT_CORRECTION = 1.5  # degrees of freedom taken off, so that the ratio's tail is χ² in small groups
-HEADROOM = 1.5  # the ratio may reach this multiple of Cochran's Q, if the residuals look Gaussian
-EXCESS_KURTOSIS = 1.5, 3.0  # standard errors; from the first to the second, that multiple falls to 1
-# Between these correlations the stretch ends. Copies would differ by their rounding, and features that mostly
-# lie at one floor become copies in any group that misses their other values, as chance often has it.
-NEAR_COPIES = 0.95, 0.98
-LEAST_UNSHARED = 1 - NEAR_COPIES[1] ** 2
-HALVINGS = 32  # of the range in which the common value lies; the ratio's error is the square of what is left
+SCORE_HEADROOM, WALD_HEADROOM = 3.0, 1.5  # about what each loses to the ratio, for large changes
+HEAVY_KURTOSIS = 7.0  # of a pair's sum or difference, at which no headroom is left; Gaussians have 3
+# Between these correlations the headroom ends too. Features that mostly lie at one floor become copies in any
+# group that misses their other values, as chance often has it, and a small group cannot show their tails.
+NEAR_COPIES = 0.97, 0.998
 PROBED_FEATURES = 128  # features whose 8,128 pairs measure the donors' typical effect
 LEAST_PAIRED_VARIANCE = 0.25  # the least share of the variance that pairing is trusted to leave
 BATCH_VALUES = 2**20  # numbers in a task's largest array
-LEAST_STATISTIC = 1e-6  # a statistic below this is too close to rounding to give a standard error
+TINY = 1e-12  # a statistic below this is rounding
 
 
 class Outcome(NamedTuple):
@@ -34,8 +36,19 @@ class Outcome(NamedTuple):
 
     correlations: np.ndarray
     estimates: np.ndarray
-    variances: np.ndarray
+    variances: np.ndarray  # of the estimates, with the inflation
+    statistics: np.ndarray  # for no change at all
+    freedom: np.ndarray  # of the inflation; infinite where it is known well
     pvalues: np.ndarray
+
+
+class Inflation(NamedTuple):
+    """Some pairs' variances over those of independent Gaussian samples."""
+
+    pooled: np.ndarray
+    cautious: np.ndarray  # which also allows for this pair's own tails in a small group, and is noisier
+    by_donors: np.ndarray  # the factor in `cautious` that only the donors' totals show
+    freedom: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,14 @@ class PairTest:
     pairing: float = 1.0  # the share of the variance that is left because donors are in several groups
     plain: bool = False  # whether the correlation is the plain one, with nothing regressed out
     min_change: float = 0.0  # the hypothesis is that no two groups differ by more
+    version: int = 2  # of the statistic; the first releases stored none
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "version" not in state:
+            from .released import ReleasedPairTest
+
+            object.__setattr__(self, "__class__", ReleasedPairTest)
+        vars(self).update({"version": 1} | state)
 
     @property
     def size(self) -> int:
@@ -63,8 +84,10 @@ class PairTest:
 
     @property
     def least_pvalue(self) -> float:
-        """What the cap allows at best: the p-value of correlations that are all -1 or 1."""
-        return float(special.chdtrc(len(self.groups) - 1, HEADROOM * self.information.sum() / self.pairing))
+        """About what the cap allows at best, for correlations that are all near -1 or 1."""
+        return float(
+            special.chdtrc(len(self.groups) - 1, WALD_HEADROOM * self.information.sum() / self.pairing)
+        )
 
     def units(self, group: int) -> np.ndarray:
         """Return each feature's standard deviation in one group."""
@@ -74,7 +97,7 @@ class PairTest:
         """Return the test of some of the groups."""
         groups, donors = [self.groups[g] for g in chosen], self.donors and [self.donors[g] for g in chosen]
         test = replace(self, groups=groups, donors=donors, freedom=self.freedom[chosen])
-        return replace(test, clustering=np.ones(len(chosen)), pairing=1.0).calibrated()
+        return replace(test, clustering=self.clustering[chosen], pairing=1.0).calibrated()
 
     def calibrated(self) -> "PairTest":
         """Measure the donors' effect on a typical pair: one pair's few donors could not show it reliably."""
@@ -99,7 +122,7 @@ class PairTest:
     def __call__(self, rows: np.ndarray, columns: np.ndarray) -> Outcome:
         """Test some pairs."""
         parts = in_parallel(lambda band: self._test(rows[band], columns[band]), self._batches(len(rows)))
-        return Outcome(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+        return type(parts[0])(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
 
     def _batches(self, count: int) -> list[slice]:
         donors = 1 + max(int(own.max()) for own in self.donors) if self.donors else 0
@@ -130,67 +153,126 @@ class PairTest:
 
     def outcome(self, rows: np.ndarray, columns: np.ndarray, moments: Moments, shared: np.ndarray) -> Outcome:
         """Test some pairs from what `moments` returns for them."""
-        r, scale, tails, kurtosis = moments
-        information, degrees = self.information[:, None], len(self.groups) - 1
-        sizes = np.array([[len(group.spreads)] for group in self.groups])
         if self.precision:
-            units = np.array([self.units(g)[rows] * self.units(g)[columns] for g in range(degrees + 1)])
-            scale = scale * units
-            estimates = -r / (1 - r**2) / scale
-            weights = information * (scale * (1 - r**2)) ** 2 / (1 + r**2)
-            ratio = _precision_ratio(r, scale, information)
-            # The mean of the samples' spreads is itself uncertain, and multiplies every entry.
-            scale_noise = np.array([[group.spreads.var()] for group in self.groups]) * r**2 / (1 + r**2)
+            units = np.array([self.units(g)[rows] * self.units(g)[columns] for g in range(len(self.groups))])
+            estimates, variances, statistics, freedom = self._of_entries(moments, units, shared)
         else:
-            estimates, weights, scale_noise = r, np.broadcast_to(information, r.shape), np.zeros(r.shape)
-            ratio = _correlation_ratio(r, information)
-        shares = weights / weights.sum(axis=0)
-        common = np.sum(shares * estimates, axis=0)
-        cochran = np.sum(weights * (estimates - common) ** 2, axis=0)
-
-        # A group's own tails are noisy, and the pooled ones miss a small group with heavier tails.
-        uncertain = np.sum((1 - shares) * scale_noise, axis=0) / degrees
-        pooled = np.maximum(np.sum(sizes * tails, axis=0) / sizes.sum(), 1)
-        cautious = np.maximum(pooled, np.sum((1 - shares) * tails, axis=0) / degrees)
-        pooled, cautious = self.pairing * pooled + uncertain, self.pairing * cautious + uncertain
-        observed = self._donors_inflation(shared, weights)
-        excess = np.maximum(observed / cautious - 1, 0)
-        pooled, cautious = np.maximum(pooled, observed), np.maximum(cautious, observed)
-        heaviness = np.max((kurtosis - 1) * np.sqrt(sizes), axis=0)
-        gaussian = np.interp(heaviness, EXCESS_KURTOSIS, [1, 0])
-        headroom = 1 + (HEADROOM - 1) * gaussian
-        if self.plain:
-            stretch = gaussian * np.interp(np.abs(r).max(axis=0), NEAR_COPIES, [1, 0])
-            headroom /= np.maximum(1 - common**2, LEAST_UNSHARED) ** (2 * stretch)
-            # Outliers in one feature alone weaken a strong link, and leave no trace in the pair's products.
-            hidden = 2 * np.max(r**2, axis=0) * np.max(kurtosis - tails, axis=0).clip(0)
-            cautious = cautious + (1 - gaussian) * hidden
-        statistic = np.minimum(
-            ratio / (cautious if self.precision else pooled), headroom * cochran / cautious
-        )
+            estimates, variances, statistics, freedom = self._of_correlations(moments, shared)
+        tested = statistics
         if self.min_change:
-            statistic *= _share_beyond(self.min_change, cochran, weights)
-        # With one degree of freedom, the χ² tail is a normal one, which is far cheaper.
-        pvalues = special.erfc(np.sqrt(statistic / 2)) if degrees == 1 else special.chdtrc(degrees, statistic)
-        if self.donors and (few := np.flatnonzero(excess)).size:
-            # Only the variance beyond the typical rests on this pair's few donors (Satterthwaite's rule).
-            fewest = min(len(np.unique(own)) for own in self.donors)
-            freedom = (fewest - 1) * (1 + 1 / excess[few]) ** 2
-            pvalues[few] = np.maximum(pvalues[few], special.fdtrc(degrees, freedom, statistic[few] / degrees))
-        return Outcome(r, estimates, cautious / weights, pvalues)
+            tested = _beyond(self.min_change, statistics, estimates, variances)
+        pvalues = _tail(tested, len(self.groups) - 1, freedom)
+        return Outcome(moments.correlation, estimates, variances, statistics, freedom, pvalues)
+
+    def _of_correlations(self, moments: Moments, shared: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the estimates, their variances (1 - r²)²/ν, the statistics and the inflation's freedom."""
+        estimates, information = moments.correlation, self.information[:, None]
+        r = estimates.clip(-NEAR_COPIES[1], NEAR_COPIES[1])  # beyond that, pairs differ by their rounding
+        shares = np.broadcast_to(information / information.sum(), r.shape)
+        inflation = self._inflation(moments, shared, shares)
+        # An outlier can wreck its group's correlation, so a group with heavy tails counts less in the pool.
+        common = np.average(r, 0, shares / moments.kurtosis.clip(3))
+        means, squares = moments._replace(correlation=r).influence(common)
+        # Σt²u² weighs each group by the share that it does not have.
+        contrasted = np.sum((1 - shares) * squares, axis=0) / (len(r) - 1)
+        cap = score(wald(means, shares) * information.sum(), np.sum(shares * squares, axis=0), contrasted)
+        cap *= headroom(moments, SCORE_HEADROOM) / (self.pairing * inflation.by_donors)
+        statistics = np.minimum(correlation_ratio(r, information) / inflation.pooled, cap)
+        return estimates, inflation.cautious * (1 - r**2) ** 2 / information, statistics, inflation.freedom
+
+    def _of_entries(self, moments: Moments, units: np.ndarray, shared: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Do the same for precision entries ω = -r/(1 - r²)/scale, whose variance is ω²·(1 + r²)/(r²·ν)."""
+        r, scale, information = moments.correlation, moments.scale * units, self.information[:, None]
+        estimates, weights = -r / (1 - r**2) / scale, information * (scale * (1 - r**2)) ** 2 / (1 + r**2)
+        # The mean of the samples' spreads is itself uncertain, and multiplies every entry.
+        scale_noise = np.array([[group.spreads.var()] for group in self.groups]) * r**2 / (1 + r**2)
+        inflation = self._inflation(moments, shared, weights / weights.sum(axis=0), scale_noise)
+        cap = wald(estimates, weights) * headroom(moments, WALD_HEADROOM)
+        statistics = np.minimum(precision_ratio(r, scale, information), cap) / inflation.cautious
+        return estimates, inflation.cautious / weights, statistics, inflation.freedom
+
+    def _inflation(
+        self, moments: Moments, shared: np.ndarray, shares: np.ndarray, extra: np.ndarray | float = 0.0
+    ) -> Inflation:
+        """Take the largest of 1 and the mean squares of the samples' and of the donors' influence."""
+        sizes, tails = [len(group.spreads) for group in self.groups], moments.tails
+        in_contrast = (1 - shares) / (len(shares) - 1)
+        # Pooling hides a small group's heavier tails. Those of its typical pair are known precisely.
+        typical = np.array([group.tails for group in self.groups])
+        hidden = np.maximum(typical @ in_contrast / np.average(typical, 0, sizes), 1)
+        pooled = hidden * np.maximum(np.average(tails, 0, sizes), 1)
+        cautious = np.maximum(pooled, np.sum(in_contrast * tails, axis=0))
+        pooled, cautious = self.pairing * np.array([pooled, cautious]) + np.sum(in_contrast * extra, axis=0)
+        observed = self._donors_inflation(shared, shares)
+        # Only the variance beyond the samples' own rests on this pair's few donors (Satterthwaite's rule).
+        by_donors, freedom = np.maximum(observed / cautious, 1), np.full(len(observed), np.inf)
+        if self.donors:
+            fewest = min(len(own) ** 2 / np.sum(np.bincount(own) ** 2) for own in self.donors)
+            np.divide(max(fewest - 1, 1), (1 - 1 / by_donors) ** 2, out=freedom, where=by_donors > 1)
+        return Inflation(np.maximum(pooled, observed), cautious * by_donors, by_donors, freedom)
 
     def interval(self, rows: np.ndarray, columns: np.ndarray, level: float) -> np.ndarray:
-        """For two groups, return the change's interval: it clears ±`min_change` just when p < 1 - `level`."""
-        outcome = replace(self, min_change=0.0)(rows, columns)
-        change = outcome.estimates[1] - outcome.estimates[0]
-        z = -special.ndtri(np.maximum(outcome.pvalues, np.finfo(float).tiny) / 2)
-        error = np.sqrt(outcome.variances.sum(axis=0))
-        np.divide(np.abs(change), z, out=error, where=(z**2 > LEAST_STATISTIC) & (outcome.pvalues > 0))
-        ends = change + np.outer([-1, 1], special.ndtri((1 + level) / 2) * error)
+        """For two groups, return the change's interval: it clears ±`min_change` just when p < 1 - `level`.
+
+        The end away from zero is Wald's. The other is where `_beyond` reaches the critical value.
+        """
+        outcome = self(rows, columns)
+        change, variance = outcome.estimates[1] - outcome.estimates[0], outcome.variances.sum(axis=0)
+        critical = special.stdtrit(outcome.freedom.clip(max=1 / TINY), (1 + level) / 2) ** 2
+        at_zero = np.divide(
+            change**2, outcome.statistics, out=variance + change**2, where=outcome.statistics > TINY
+        )
+        # A significant change stops short of zero, where the variance is nearer to Wald's.
+        share = critical / np.maximum(outcome.statistics, critical)
+        near = at_zero * variance / (share * variance + (1 - share) * at_zero)
+        sign = np.where(change < 0, -1, 1)
+        ends = np.sort(change + sign * np.array([-np.sqrt(critical * near), np.sqrt(critical * variance)]), 0)
         return ends if self.precision else ends.clip(-2, 2)
 
 
-def _share_beyond(change: float, cochran: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def score(explained: np.ndarray, mean_square: np.ndarray, contrasted: np.ndarray) -> np.ndarray:
+    """Return (Σtu)² / max(1, mean u², Σt²u²), given those three, for a centred contrast t of length 1.
+
+    u is each sample's influence on Fisher's z at the pooled correlation. If k samples make the whole
+    difference, they make the denominator too, and the score stays near k however far apart the groups are.
+    """
+    return explained / np.maximum(np.maximum(mean_square, contrasted), 1)
+
+
+def wald(estimates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return Σ w·(x - x̄)², which is also called Cochran's Q."""
+    return np.sum(weights * (estimates - np.average(estimates, 0, weights)) ** 2, axis=0)
+
+
+def headroom(moments: Moments, most: float) -> np.ndarray:
+    """Return the factor on a cap: `most` for Gaussians, and 1 for heavy tails or copies in any group."""
+    light = np.interp(np.log(moments.kurtosis.max(axis=0)), np.log([3, HEAVY_KURTOSIS]), [1, 0])
+    distinct = np.interp(np.abs(moments.correlation).max(axis=0), NEAR_COPIES, [1, 0])
+    return most ** (light * distinct)
+
+
+def _tail(statistics: np.ndarray, degrees: int, freedom: np.ndarray) -> np.ndarray:
+    # With one degree of freedom, the χ² tail is a normal one, which is far cheaper.
+    pvalues = special.erfc(np.sqrt(statistics / 2)) if degrees == 1 else special.chdtrc(degrees, statistics)
+    few = np.isfinite(freedom)
+    pvalues[few] = np.maximum(pvalues[few], special.fdtrc(degrees, freedom[few], statistics[few] / degrees))
+    return pvalues
+
+
+def _beyond(
+    change: float, statistics: np.ndarray, estimates: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """Return the statistics for differences of more than `change`.
+
+    The variance of a difference depends on the hypothesis. It moves from Wald's, at the estimate, to the one
+    that the statistic implies at zero, in step with the squared distance.
+    """
+    observed = np.maximum(wald(estimates, 1 / variances), TINY)
+    share = share_beyond(change, observed, 1 / variances)
+    return share / ((1 - share) / observed + share / np.maximum(statistics, TINY))
+
+
+def share_beyond(change: float, cochran: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the share of Cochran's Q that is left when true differences of up to `change` are allowed for.
 
     √Q is a length, so by the triangle inequality it exceeds that of the true values by at most a χ variable.
@@ -200,43 +282,3 @@ def _share_beyond(change: float, cochran: np.ndarray, weights: np.ndarray) -> np
     lighter = np.minimum(np.sort(weights, axis=0)[:-1].sum(axis=0), heavier)
     allowed = change**2 / (1 / heavier + 1 / lighter)
     return (1 - np.sqrt(allowed / np.maximum(cochran, allowed))) ** 2
-
-
-def _correlation_ratio(r: np.ndarray, information: np.ndarray) -> np.ndarray:
-    """Return Σ 2ν·log cosh(z - ζ), for Fisher's z of each group and the common ζ that minimises it."""
-    common = _common_correlation(r, information / information.sum())
-    gaps = (r - common) / (1 - r * common)  # tanh(z - ζ)
-    return -np.sum(information * np.log1p(-(gaps**2)), axis=0)
-
-
-def _common_correlation(r: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Return tanh ζ where Σ share·tanh(z - ζ) = 0. For two groups that is a quadratic equation."""
-    if len(r) == 2:
-        root = np.sqrt(np.maximum((1 - r[0] * r[1]) ** 2 - 4 * shares.prod() * (r[0] - r[1]) ** 2, 0))
-        return 2 * np.sum(shares * r, axis=0) / (1 + r[0] * r[1] + root)
-    low, high = r.min(axis=0), r.max(axis=0)
-    for _ in range(HALVINGS):
-        common = (low + high) / 2
-        higher = np.sum(shares * (r - common) / (1 - r * common), axis=0) > 0
-        low, high = np.where(higher, common, low), np.where(higher, high, common)
-    return common
-
-
-def _precision_ratio(r: np.ndarray, scale: np.ndarray, information: np.ndarray) -> np.ndarray:
-    """Return twice the log-likelihood that is lost to a common precision entry.
-
-    For standardised residuals whose entry is held at -ω, the best diagonal is a = (1 + √(1 + 4ω²))/2, the
-    correlation is ω/a, and a sample loses 2a - log a - 2ωr - 2 - log(1 - r²).
-    """
-    scale = scale / scale.max(axis=0)
-    own, step = r / (1 - r**2) / scale, information * scale
-    # Halving on this scale stays precise when one group's entry is many times another's.
-    low, high = np.arcsinh(own.min(axis=0)), np.arcsinh(own.max(axis=0))
-    for _ in range(HALVINGS):
-        middle = (low + high) / 2
-        entry = np.sinh(middle) * scale
-        diagonal = 0.5 + np.sqrt(0.25 + entry**2)
-        higher = np.sum(step * (r - entry / diagonal), axis=0) > 0
-        low, high = np.where(higher, middle, low), np.where(higher, high, middle)
-    lost = 2 * (diagonal - 1 - entry * r) - np.log(diagonal) - np.log1p(-(r**2))
-    return np.maximum(np.sum(information * lost, axis=0), 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .features import Result, joined, stacked
+from .features import FeatureLists, Result, joined, stacked
 from .labels import parted, read_labels
 from .layouts import LabelledRows, annotation, samples_of, turned
 from .matching import Match, match_names, match_table, report_match
@@ -56,6 +56,7 @@ def labelled_by_sheet(assays: dict[str, list[Listed]], sheet: Table, ids: Table)
     """
     group = str(sheet.options.group)
     in_sheet = bool(positions(group, sheet.names))
+    in_table = _sheet_rows(next(iter(assays.values())), ids).index
     assays = _shared_samples(assays, ids, in_sheet)
     lead = next(iter(assays.values())) if in_sheet else _holder(group, assays, sheet)
     rows = _sheet_rows(lead, ids)
@@ -77,7 +78,10 @@ def labelled_by_sheet(assays: dict[str, list[Listed]], sheet: Table, ids: Table)
             notes[x] = found[x].set_axis(X.index)
     for x in (x for x in asked if x not in notes):
         notes[x] = annotation(sheet.select([sheet.find(x)]).take(rows.to_numpy()), None)
-    return joined(frames) if len(frames) > 1 else frames[name], labels, notes[list(dict.fromkeys(asked))]
+    X = joined(frames) if len(frames) > 1 else frames[name]
+    if not in_table[in_table.isin(X.index)].equals(X.index):  # which matters if the rows are a time series
+        X.attrs["order"] = FeatureLists(table=list(in_table))
+    return X, labels, notes[list(dict.fromkeys(asked))]
 
 
 def _other_runs(first: Table, match: Match, others: dict[str, Table], sheet: Table) -> dict[str, int | None]:

@@ -9,7 +9,7 @@ from .._checks import DataWarning, TooFewSamplesError, warn
 from .._runtime import bands
 from ..core.covariance import safe_scale
 from .covariates import ROUNDING, explained_away
-from .donors import within_series
+from .donors import evened, places_in, within_series
 from .excerpts import spread_out
 from .labels import members_of
 from .transforms import standardised
@@ -26,71 +26,82 @@ BATCH = 2**22  # numbers in the largest array of lags
 
 
 class Filtered(NamedTuple):
-    """The innovations, the rows of X that they belong to, and their covariates."""
+    """The innovations, the rows of X that they belong to, their covariates, and the filter's order."""
 
     values: np.ndarray
     rows: np.ndarray
     covariates: np.ndarray | None
+    order: int
 
 
-def series_of(groups: np.ndarray, donors: np.ndarray | None) -> np.ndarray:
-    """Return a number for each row's series: a donor's rows in one group, or else a whole group."""
-    if donors is None:
-        return groups
-    return np.unique(donors * (groups.max() + 1) + groups, return_inverse=True)[1]
+class Timeline(NamedTuple):
+    """For each row in time order: its group, its series, which has its own mean, and its unbroken run."""
+
+    groups: np.ndarray
+    series: np.ndarray
+    runs: np.ndarray
+
+    def only(self, rows: np.ndarray) -> "Timeline":
+        """Keep some rows."""
+        return Timeline(*(field[rows] for field in self))
 
 
 def innovations(
-    values: np.ndarray, groups: np.ndarray, series: np.ndarray, covariates: np.ndarray | None
+    values: np.ndarray, timeline: Timeline, covariates: np.ndarray | None, by_donor: bool
 ) -> Filtered:
-    """Regress each feature on its own past within each group, with a mean for each series.
+    """Regress each feature on its own past, with slopes for each group and a mean for each series.
 
     The memory is that of what the covariates leave. Filtering smears a covariate over the following rows,
-    differently for each feature, so it is handed on together with its lags.
+    differently for each feature, so it is handed on together with its lags. So is a change of group within a
+    run. If the tests go `by_donor`, they need no independent rows, and smooth series are only centred.
     """
-    lengths = np.bincount(series)
-    if len(np.unique(groups[lengths[series] >= SHORTEST_SERIES])) <= groups.max():
+    groups, series, _ = timeline
+    if len(np.unique(groups[_history(timeline, 1)[0]])) <= groups.max():
         raise TooFewSamplesError(
             advise("{serial} needs series of ", serial=True)
             + f"{SHORTEST_SERIES} rows or more in every group. "
             + advise("For fewer visits, {donors} alone is enough.")
         )
-    residuals = within_series(values, series)
-    if covariates is not None:
-        covariates = within_series(covariates, series)
-        covariates = covariates[:, covariates.any(axis=0)] if covariates.any() else None
-    if covariates is not None:
-        for rows in members_of(groups):
-            residuals[rows] = explained_away(residuals[rows], covariates[rows])[0]
+    residuals, members = within_series(values, series), members_of(groups)
+    design = np.empty((len(values), 0)) if covariates is None else covariates
+    if (design := design[:, within_series(design, series).any(axis=0)]).size:
+        for rows in members:
+            residuals[rows] = explained_away(residuals[rows], within_series(design[rows], series[rows]))[0]
+    parts = evened(*([array[rows] for rows in members] for array in (residuals, series, design)))
+    residuals[np.concatenate(members)] = np.vstack(parts)
 
     n_probes = np.clip(BATCH // (LONGEST_MEMORY * len(values)), *PROBES)
-    history = _plan(residuals[:, spread_out(values.shape[1], int(n_probes))], groups, series)
-    if lost := len(lengths) - len(np.unique(series[history[0]])):
+    history = _plan(residuals[:, spread_out(values.shape[1], int(n_probes))], timeline, by_donor)
+    if lost := series.max() + 1 - len(np.unique(series[history[0]])):
         warn(
-            f"{lost:,} of the {len(lengths):,} series are too short for the autoregression on the last "
-            f"{len(history) - 1} row(s), and were left out.",
+            f"{lost:,} of the {series.max() + 1:,} series are too short for an autoregression of order "
+            f"{len(history) - 1}, and were left out.",
             DataWarning,
             routine=True,
         )
-    if covariates is not None:
-        covariates = np.hstack(list(_lagged(covariates, history, series)))
-    return Filtered(_filtered(residuals, history, groups, series), history[0], covariates)
+    design = np.column_stack([design, np.equal.outer(groups, np.arange(groups.max()))])
+    lags = np.hstack(list(_lagged(design, history, series)))
+    lags = lags[:, lags.any(axis=0)]
+    filtered = _filtered(residuals, history, groups, series)
+    return Filtered(filtered, history[0], lags if lags.size else None, len(history) - 1)
 
 
-def _plan(probes: np.ndarray, groups: np.ndarray, series: np.ndarray) -> np.ndarray:
+def _plan(probes: np.ndarray, timeline: Timeline, by_donor: bool) -> np.ndarray:
     """Choose the order, and how many rows to skip; return the `_history` of the rows that are kept.
 
     A smoothed series has fewer independent values than rows, and no filter can give it more.
     """
-    lengths = np.bincount(series)
-    typical = min(int(np.median(lengths[series[rows]])) for rows in members_of(groups))
-    places = np.empty(len(series), int)
-    places[np.argsort(series, kind="stable")] = np.concatenate([np.arange(length) for length in lengths])
-    tried = []
+    groups, series, runs = timeline
+    typical = min(int(np.median(np.bincount(runs)[runs[rows]])) for rows in members_of(groups))
+    tried, places = [], places_in(runs)
     for stride in range(1, max(min(typical // FEWEST_SPACED_ROWS, LONGEST_STRIDE), 1) + 1):
+        if stride > 1 and by_donor:
+            return _history(timeline, 0)
         kept, most = np.flatnonzero(places % stride == 0), typical // stride // ROWS_PER_LAG
-        order = _best_order(probes[kept], groups[kept], series[kept], min(most, LONGEST_MEMORY))
-        history = kept[_history(series[kept], order)]
+        order = _best_order(probes[kept], timeline.only(kept), min(most, LONGEST_MEMORY))
+        history = kept[_history(timeline.only(kept), order)]
+        if len(np.unique(groups[history[0]])) <= groups.max():
+            break  # a rare condition would have no rows left
         left = _filtered(probes, history, groups, series)
         tried.append((_inflation(left, groups[history[0]], series[history[0]]), stride, history))
         if tried[-1][0] <= TOLERATED:
@@ -139,12 +150,13 @@ def _inflation(filtered: np.ndarray, groups: np.ndarray, series: np.ndarray) -> 
     return float(inflations.max())
 
 
-def _history(series: np.ndarray, order: int) -> np.ndarray:
-    """Return the rows that have `order` rows before them, and under them those rows, lag by lag."""
-    by_series = np.argsort(series, kind="stable")
-    windows = np.lib.stride_tricks.sliding_window_view(by_series, order + 1)[:, ::-1]
-    now = series[windows[:, 0]]
-    usable = windows[(now == series[windows[:, -1]]) & (np.bincount(series)[now] >= order + 2)]
+def _history(timeline: Timeline, order: int) -> np.ndarray:
+    """Return the rows that have `order` rows before them in their run, and under them those, lag by lag."""
+    _, series, runs = timeline
+    windows = np.lib.stride_tricks.sliding_window_view(np.argsort(runs, kind="stable"), order + 1)[:, ::-1]
+    usable = windows[runs[windows[:, 0]] == runs[windows[:, -1]]]
+    now = series[usable[:, 0]]
+    usable = usable[np.bincount(now)[now] > 1]  # one row goes to the mean
     return usable[np.argsort(usable[:, 0])].T
 
 
@@ -170,12 +182,13 @@ def _unpredicted(lagged: np.ndarray) -> np.ndarray:
     return left
 
 
-def _best_order(probes: np.ndarray, groups: np.ndarray, series: np.ndarray, most: int) -> int:
+def _best_order(probes: np.ndarray, timeline: Timeline, most: int) -> int:
     """Return the order with the least AIC, averaged over the features: one for all, so that rows match."""
     if most <= 1:
         return 1
-    history, criterion = _history(series, most), np.zeros(most)
-    for own in (history[:, rows] for rows in members_of(groups[history[0]])):
+    history, criterion = _history(timeline, most), np.zeros(most)
+    groups, series, _ = timeline
+    for own in (history[:, rows] for rows in members_of(groups[history[0]]) if len(rows)):
         # With the present last, the squares of a Cholesky factor's last row are what each lag explains.
         products = _products(np.roll(_lagged(probes, own, series), -1, axis=0))
         left = np.cumsum(np.linalg.cholesky(products)[:, -1, :0:-1] ** 2, axis=1)[:, ::-1]

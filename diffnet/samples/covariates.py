@@ -4,20 +4,41 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from .._advice import advise
 from .._checks import listing
-from .scaling import within_groups
+from .._runtime import require_memory
 from .transforms import standardised
 
 ROUNDING = 1e-10  # least squares leaves up to this share of a column that it explains in full
+COPIES = 5  # of the design that are alive while it is fitted
 
 
-def design_matrix(covariates: Any) -> np.ndarray:
-    """Return the covariates as numbers, with a column for each level of a factor."""
-    table = pd.DataFrame(covariates).infer_objects()
-    design = pd.get_dummies(table, columns=table.select_dtypes(exclude="number").columns).to_numpy(
-        float, na_value=np.nan
+def covariate_table(covariates: Any) -> pd.DataFrame:
+    """Return the covariates as a table, whatever held them."""
+    if sparse.issparse(covariates):
+        _require_room(covariates.shape[0], int(np.prod(covariates.shape[1:])))
+        covariates = covariates.toarray()
+    return pd.DataFrame(covariates).infer_objects()
+
+
+def _require_room(n: int, columns: int) -> None:
+    require_memory(
+        8.0 * COPIES * n * columns,
+        f"Fitting covariates with {columns:,} columns or levels",
+        advise("Use fewer. If a column names each sample's subject, pass it as {donors}."),
     )
+
+
+def design_matrix(covariates: Any) -> np.ndarray | None:
+    """Return the covariates as numbers, with a column for each level of a factor; None if there are none."""
+    if (table := covariate_table(covariates)).empty:
+        return None
+    table = table.apply(lambda own: own.cat.remove_unused_categories() if own.dtype == "category" else own)
+    factors = table.select_dtypes(exclude="number")
+    _require_room(len(table), table.shape[1] + int(factors.nunique().sum()))
+    design = pd.get_dummies(table, columns=factors.columns).to_numpy(float, na_value=np.nan)
     if table.isna().any(axis=None) or not np.isfinite(design).all():
         columns = table.columns[(table.isna() | table.isin([np.inf, -np.inf])).any()]
         raise ValueError(f"covariates has missing or infinite values in {listing(columns)}. Fill them in.")
@@ -31,21 +52,3 @@ def explained_away(values: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, 
     adjusted = values - design @ slopes
     adjusted[:, np.ptp(adjusted, axis=0) <= ROUNDING * np.abs(values).max(axis=0)] = 0
     return adjusted, int(rank)
-
-
-def regress_out(values: np.ndarray, second: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """Remove covariates by least squares, with shared slopes and a mean for each group."""
-    design, residuals = standardised(within_groups(design, second)), within_groups(values, second)
-    slopes, _, rank, _ = np.linalg.lstsq(design, residuals, rcond=ROUNDING)
-    if rank > len(values) - 4:
-        raise ValueError(
-            f"covariates has {rank} independent columns for {len(values)} samples, which leaves too little "
-            "variation to analyse. Use fewer."
-        )
-    adjusted = values - design @ slopes
-    for rows in (~second, second):
-        # Constant before, or explained in full: what the regression leaves there is no measurement.
-        before = np.abs(residuals[rows]).max(axis=0)
-        void = (before == 0) | (np.ptp(adjusted[rows], axis=0) <= ROUNDING * before)
-        adjusted[np.ix_(rows, void)] = 0
-    return adjusted

@@ -7,6 +7,9 @@ import pandas as pd
 
 from .._checks import TooFewSamplesError, listing
 
+LEAST_SAMPLES = 8  # in each group, to test edges; notebook 9 measures the false alarms from there up
+MOST_CODED_GROUPS = 6  # more numbers than this, of which some are rare, are values of a trait
+
 
 def check_rows(argument: str, table: Any, n: int, given: Any) -> None:
     """Require one row for each sample of the table, in its order."""
@@ -29,12 +32,19 @@ def label_codes(argument: str, table: Any, n: int, labels: Any) -> tuple[np.ndar
         raise ValueError(
             f"{argument} is missing at the rows {listing(missing)}. Label or remove those samples."
         )
+    if distinct.dtype.kind in "mM":  # whose items would be nanoseconds
+        return codes, pd.Index(distinct).tolist()
     return codes, [label.item() if isinstance(label, np.generic) else label for label in distinct]
 
 
 def members_of(codes: np.ndarray) -> list[np.ndarray]:
     """Return the rows of each group, given each row's group as a number from 0."""
     return [np.flatnonzero(codes == group) for group in range(codes.max() + 1)]
+
+
+def _is_a_trait(labels: list[Any], codes: np.ndarray) -> bool:
+    numbers = all(isinstance(label, int | float) for label in labels)
+    return numbers and len(labels) > MOST_CODED_GROUPS and np.bincount(codes).min() < LEAST_SAMPLES
 
 
 def group_codes(
@@ -44,6 +54,11 @@ def group_codes(
     if y is None:
         raise ValueError("fit requires y to be passed, but the target y is None. Give each sample's group.")
     codes, labels = label_codes("y", table, n, y)
+    if _is_a_trait(labels, codes):
+        raise TooFewSamplesError(
+            f"y holds {len(labels):,} different numbers for {n:,} samples, so it looks like a continuous "
+            "trait and not like groups. To test whether links change along it, use diffnet.regress."
+        )
     if len(labels) < 2 or (two_groups and len(labels) > 2):
         remedy = "Keep two of them, or use diffnet.compare." if len(labels) > 2 else "Add another group."
         raise ValueError(

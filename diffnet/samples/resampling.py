@@ -1,7 +1,4 @@
-"""Permutations, subsamples and folds that keep each donor whole."""
-
-import math
-from collections import defaultdict
+"""Folds, half-samples and shuffles of single columns that keep each donor whole."""
 
 import numpy as np
 
@@ -22,32 +19,6 @@ class Donors:
             (size, count): order[starts[(sizes == size) & (in_second == count), None] + np.arange(size)]
             for size, count in sorted(set(zip(sizes.tolist(), in_second.tolist(), strict=True)))
         }
-
-    def permuted(self, rng: np.random.Generator) -> np.ndarray:
-        """Return new labels: shuffled within a donor who is in both groups, and between the other donors."""
-        labels, one_sided = self.second.copy(), defaultdict(list)
-        for (size, in_second), rows in self.strata.items():
-            if 0 < in_second < size:
-                labels[rows] = rng.permuted(self.second[rows], axis=1)
-            else:
-                one_sided[size].append(rows)
-        for rows in map(np.concatenate, one_sided.values()):  # equal sizes only, so that n1 and n2 stay
-            labels[rows] = rng.permutation(self.second[rows])
-        return labels
-
-    def least_pvalue(self) -> float:
-        """Return the share of `permuted`'s labellings that are the observed one or its mirror image."""
-        ways, mirrored = 0.0, True
-        one_sided: dict[int, list[int]] = defaultdict(lambda: [0, 0])
-        for (size, in_second), rows in self.strata.items():
-            if 0 < in_second < size:
-                ways += len(rows) * _log_choices(size - in_second, in_second)
-                mirrored &= 2 * in_second == size
-            else:
-                one_sided[size][bool(in_second)] = len(rows)
-        ways += sum(_log_choices(*counts) for counts in one_sided.values())
-        mirrored &= all(first == second for first, second in one_sided.values())
-        return (1 + mirrored) / round(math.exp(min(ways, 700)))  # beyond that, float64 overflows
 
     def unlinked(self, features: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Shuffle each row of `features` on its own, within the groups and with each donor whole."""
@@ -71,10 +42,6 @@ class Donors:
                 + advise("{criterion} without stability, or fix λ with {lam}.", criterion="permutation")
             )
         return fold
-
-
-def _log_choices(first: int, second: int) -> float:
-    return math.lgamma(first + second + 1) - math.lgamma(first + 1) - math.lgamma(second + 1)
 
 
 @kernel

@@ -56,7 +56,7 @@ def log_ratios(X: Any) -> Any:
         rare = np.flatnonzero(present)[zeros.mean(axis=0) > 0.5]
         mostly = f" The columns {name_columns(rare, column_names('X', table))} are mostly zeros"
         warn(
-            f"{zeros.sum():,} zero(s), {zeros.mean():.1%} of the values, have no logarithm. Each was "
+            f"Zeros have no logarithm, and are {zeros.mean():.1%} of the values ({zeros.sum():,}). Each was "
             f"replaced by {stand_in:.3g}, half of the smallest share in the table. If one group has far more "
             "zeros, that can still make false edges: start from the raw counts, with "
             + Message(Argument("normalise_counts", True, "diffnet.normalise_counts(X, groups=y)"), ".")

@@ -11,8 +11,8 @@ from .._runtime import bands
 from ..fast.screening.screen import Screen
 from ..problem.penalty import Penalty
 from ..problem.problem import Problem
-from ..samples.resampling import Donors
 from ..samples.scaling import exchangeable
+from ..samples.shuffles import Shuffler
 from .maxima import TILE, Batch, Scatters, largest_size
 from .runner import Runner
 from .study import Study
@@ -47,13 +47,14 @@ def shuffle_labels(
     runner: Runner,
 ) -> Shuffles:
     """Compare max|Dij|/wij with its value under `count` permutations. The test sees the samples undamped."""
-    loss = problem.loss
-    donors, size = Donors(study.donors, study.second), _block_size(study)
+    loss, whole = problem.loss, study
+    study, apart = whole.to_shuffle()
+    shuffler, size = Shuffler(study.donors, study.second, apart), _block_size(study)
     seeds = rng.integers(2**63, size=count)
     if size > 1:
-        batches = _batches_in_blocks(donors, count, size, np.random.default_rng(seeds))
+        batches = _batches_in_blocks(shuffler, count, size, np.random.default_rng(seeds))
     else:
-        drawn = [donors.permuted(np.random.default_rng(seed)) for seed in seeds]
+        drawn = [shuffler.permuted(np.random.default_rng(seed)) for seed in seeds]
         # The observed labels go first, so that they are rounded as the shuffles are.
         batches = [Batch(np.array([study.second, *drawn]))]
     if study.covariance in REBUILT:
@@ -69,11 +70,13 @@ def shuffle_labels(
             scatters = scatters.weighted(problem.penalty.inverse_weights)
         maxima, error = _shared_maxima(scatters, batches, runner), scatters.error
     # `exchangeable` may have widened the samples, which is meant for the shuffles alone.
-    as_fitted = study.damping is None and study.weights is None
+    as_fitted = study is whole and study.damping is None and study.weights is None
+    if study is not whole:
+        problem = study.problem(np.ones(len(study.second), bool))
     unwidened = lambda_max() if as_fitted else _largest_difference(study, problem)
     observed, maxima = min(maxima[0, 0], unwidened), maxima * (1 + TIE)
     pvalue = (1 + np.count_nonzero(maxima[1 : count + 1, 0] + error >= observed)) / (1 + count)
-    least = donors.least_pvalue()
+    least = shuffler.least_pvalue()
     return Shuffles(float(max(pvalue, least)), least, *np.sort(maxima[-count:], axis=0).T)
 
 
@@ -120,19 +123,19 @@ def _block_size(study: Study) -> int:
     return size if size >= SMALLEST_BLOCK and 2 * n < smaller * BLOCKED_BATCH else 1
 
 
-def _batches_in_blocks(donors: Donors, count: int, size: int, rng: np.random.Generator) -> list[Batch]:
+def _batches_in_blocks(shuffler: Shuffler, count: int, size: int, rng: np.random.Generator) -> list[Batch]:
     """Return the observed labels and `count` shuffles, in batches, and then some more shuffles.
 
     A batch starts from one labelling, deals each of its groups into blocks, and shuffles those. If the groups
     are alike, the batch that starts from the observed labels is like any other, so the test is exact. If they
     differ, its blocks carry the difference, so the last batch stands in for it as a measure of noise.
     """
-    longest = BLOCKED_BATCH * (2 if len(donors.second) >= MANY_SAMPLES else 1)
+    longest = BLOCKED_BATCH * (2 if len(shuffler.codes) >= MANY_SAMPLES else 1)
     lengths = np.array([band.stop - band.start for band in bands(count + 1, longest)])
     # Every place must be as likely to hold the observed labels, even if the batches differ in length.
     first, *others = np.roll(lengths, -rng.choice(len(lengths), p=lengths / (count + 1)))
-    shuffles = [_batch(donors.permuted(rng), length, size, rng) for length in (*others, first - 1)]
-    return [_batch(donors.second, first, size, rng), *shuffles]
+    shuffles = [_batch(shuffler.permuted(rng), length, size, rng) for length in (*others, first - 1)]
+    return [_batch(shuffler.codes, first, size, rng), *shuffles]
 
 
 def _batch(labels: np.ndarray, count: int, size: int, rng: np.random.Generator) -> Batch:
@@ -140,7 +143,7 @@ def _batch(labels: np.ndarray, count: int, size: int, rng: np.random.Generator) 
     padded = [np.pad(rows, (0, -len(rows) % size), constant_values=-1) for rows in groups]
     blocks = np.concatenate(padded).reshape(-1, size)
     block_of_each = np.nonzero(blocks >= 0)[0][np.argsort(blocks[blocks >= 0])]
-    dealer = Donors(block_of_each, labels)
+    dealer = Shuffler(block_of_each, labels)
     return Batch(np.array([labels, *(dealer.permuted(rng) for _ in range(count - 1))]), blocks)
 
 

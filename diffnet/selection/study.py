@@ -1,21 +1,25 @@
 """Two labelled groups of samples, adjusted and scaled, from which problems are built for any subset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import DataWarning, check_variances, warn, warn_of_constants
+from .._checks import DataWarning, TooFewSamplesError, check_variances, warn, warn_of_constants
 from ..core.covariance import Covariance
 from ..problem.loss import SolverLoss
 from ..problem.penalty import Penalty
 from ..problem.problem import Problem
-from ..samples.covariates import regress_out
+from ..samples.covariates import ROUNDING, explained_away
 from ..samples.intake import Samples
+from ..samples.labels import members_of
+from ..samples.residuals import designs_of, uncorrelated_residuals
 from ..samples.scaling import pooled_scale
-from ..samples.transforms import doubled_ranks, normal_scores, rank_correlation, standardised
+from ..samples.shuffles import balanced_rows, warn_of_thinning
+from ..samples.transforms import centred, doubled_ranks, normal_scores, rank_correlation, standardised
 from .variances import Spreads
 
 MOST_SUSPECTS = 0.25  # of the features; their rows already hold nearly half of the pairs
+LEAST_LEFT = 3  # samples of a group beyond its covariates: one for the mean, and two for a covariance
 RANK_BASED = "nonparanormal", "nonparanormal-truncated", "spearman", "kendall"
 COVARIANCES = "scaled", "empirical", "correlation", *RANK_BASED
 
@@ -35,6 +39,7 @@ class Study:
     unequal: np.ndarray  # the features whose variances differ, where the covariance keeps them
     damping: np.ndarray | None = None  # factors under 1, that scaled down the columns with unequal variances
     weights: np.ndarray | None = None  # the user's factors on λ
+    covariates: np.ndarray | None = None  # which were removed from `values`
 
     @classmethod
     def of(
@@ -47,9 +52,7 @@ class Study:
         weights: np.ndarray | None,
     ) -> tuple["Study", np.ndarray]:
         """Remove the covariates and scale the columns. Return the study, and what they were divided by."""
-        values, second = samples.values, samples.codes == 1
-        if samples.covariates is not None:
-            values = regress_out(values, second, samples.covariates)
+        values, second = _without_covariates(samples), samples.second
         scale = pooled_scale(values, second) if covariance == "scaled" else np.ones(values.shape[1])
         values, unequal, factors = values / scale, np.empty(0, int), None
         if covariance in ("scaled", "empirical"):
@@ -59,7 +62,33 @@ class Study:
             factors[unequal] = spreads.of_some(unequal).damping(len(scale))
             values, scale = values * factors, scale / factors
         model = covariance, symmetric, penalty, ridge
-        return cls(values, second, samples.donors, samples.names, *model, unequal, factors, weights), scale
+        rest = unequal, factors, weights, samples.covariates
+        return cls(values, second, samples.donors, samples.names, *model, *rest), scale
+
+    def to_shuffle(self) -> tuple["Study", np.ndarray | None]:
+        """Return the study in rows that can exchange their labels, and the rows that must keep apart.
+
+        A group's residuals from its covariates are correlated, and donors may give unequal numbers of rows.
+        """
+        values, codes, apart = self.values, self.second.astype(int), None
+        kept = np.ones(len(values), bool)
+        if self.covariates is not None:
+            members = members_of(codes)
+            tables, covariates, donors = (
+                [a[rows] for rows in members] for a in (values, self.covariates, self.donors)
+            )
+            parts, bases = uncorrelated_residuals(tables, designs_of(covariates, donors), donors)
+            back = np.argsort(np.concatenate(members))
+            values, apart = np.vstack(parts)[back], np.concatenate(bases)[back]
+            kept = (np.abs(values) > ROUNDING * np.abs(values).max(axis=0)).any(axis=1) | ~apart
+        if len(np.unique(self.donors)) < len(kept):
+            balanced = balanced_rows(self.donors[kept], codes[kept])
+            kept[np.flatnonzero(kept)] = balanced
+            warn_of_thinning(balanced, "the permutation test")
+        if apart is None and kept.all():
+            return self, None
+        study = replace(self, values=values[kept], second=self.second[kept], donors=self.donors[kept])
+        return study, None if apart is None else apart[kept]
 
     @property
     def plain(self) -> bool:
@@ -126,3 +155,18 @@ class Study:
             check_variances(np.array([loss.first.variances, loss.second.variances]), self.names)
             warn_of_constants(loss.left_out, self.names)
         return Problem(loss, Penalty(self.penalty, self.weights), self.names)
+
+
+def _without_covariates(samples: Samples) -> np.ndarray:
+    """Regress the covariates out within each group, as `compare` does."""
+    if samples.covariates is None:
+        return samples.values
+    values = np.empty(samples.values.shape)
+    for label, rows in zip(samples.labels, samples.members, strict=True):
+        values[rows], rank = explained_away(centred(samples.values[rows]), samples.covariates[rows])
+        if rank and rank > len(rows) - LEAST_LEFT:
+            raise TooFewSamplesError(
+                f"covariates has {rank} independent columns for the {len(rows)} samples of {label!r}, which "
+                "leaves too little variation to analyse. Use fewer."
+            )
+    return values

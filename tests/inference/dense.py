@@ -41,6 +41,17 @@ def _ratio(covariances, information, measure, estimates):
     return optimize.minimize_scalar(total, bounds=bounds, options={"xatol": 1e-7}).fun
 
 
+def _score(pairs_of, common, information):
+    """Sample by sample, with an orthonormal set of centred contrasts. A group counts as ν samples."""
+    u = np.concatenate([((a + b) ** 2 / (1 + common) - (a - b) ** 2 / (1 - common)) / 4 for a, b in pairs_of])
+    sizes = [len(a) for a, _ in pairs_of]
+    worth, group = np.repeat(information / sizes, sizes), np.repeat(range(len(sizes)), sizes)
+    design = np.c_[np.ones(len(u)), np.eye(len(sizes))[group, 1:]]
+    t = np.linalg.qr(np.sqrt(worth)[:, None] * design)[0][:, 1:]
+    contrasted = np.mean(u**2 @ t**2)
+    return np.sum((np.sqrt(worth) * u @ t) ** 2) / max(1, np.average(u**2, weights=worth), contrasted)
+
+
 def pair_tests(groups, pairs, measure):
     """Return the p-values and each group's estimates, for independent samples of equal spread."""
     sizes, p = np.array([len(x) for x in groups]), groups[0].shape[1]
@@ -57,7 +68,7 @@ def pair_tests(groups, pairs, measure):
         fits.append((z - z @ slopes.T, slopes, np.sqrt(len(x)) * x.std(axis=0)))
     pvalues, everything, information = [], [], freedom - 1.5
     for i, j in pairs:
-        covariances, r, tails, kurtosis = [], [], [], []
+        covariances, r, tails, pairs_of = [], [], [], []
         for (residuals, slopes, lengths), left in zip(fits, freedom, strict=True):
             mixing = np.eye(2) - slopes[np.ix_([i, j], [i, j])]
             u = np.linalg.solve(mixing, residuals[:, [i, j]].T) * lengths[[i, j], None]
@@ -65,7 +76,7 @@ def pair_tests(groups, pairs, measure):
             r.append(rho := np.corrcoef(u)[0, 1])
             a, b = stats.zscore(u, axis=1)
             tails.append(np.mean((a * b - rho * (a**2 + b**2) / 2) ** 2) / (1 - rho**2) ** 2)
-            kurtosis.append(np.mean(np.sum(u * np.linalg.solve(np.cov(u, ddof=0), u), axis=0) ** 2) / 8)
+            pairs_of.append((a, b))
         estimates, variances = np.array(r), 1 / information
         if measure == "precision":
             inverses = np.linalg.inv(covariances)
@@ -75,14 +86,15 @@ def pair_tests(groups, pairs, measure):
         cochran = weights @ (estimates - np.average(estimates, weights=weights)) ** 2
         pooled = max(np.average(tails, weights=sizes), 1)
         cautious = max(pooled, np.average(tails, weights=1 - weights / weights.sum()))
-        heavy = max((np.array(kurtosis) - 1) * np.sqrt(sizes))
+        kurtosis = [max(stats.kurtosis(a + b), stats.kurtosis(a - b), 0) + 3 for a, b in pairs_of]
+        light = max(1 - np.log(max(kurtosis) / 3) / np.log(7 / 3), 0)
+        light *= np.clip((0.998 - np.abs(r).max()) / (0.998 - 0.97), 0, 1)
         ratio = _ratio(covariances, information, measure, estimates)
-        heavy = np.clip(heavy / 1.5 - 1, 0, 1)
-        cap = (1.5 - heavy / 2) * cochran
-        if measure == "correlation":
-            cap /= max(1 - np.average(r, weights=weights) ** 2, 0.04) ** (2 - 2 * heavy)
-            cautious += heavy * 2 * max(np.square(r)) * max(*np.subtract(kurtosis, tails), 0)
-        statistic = min(ratio / (cautious if measure == "precision" else pooled), cap / cautious)
+        if measure == "precision":
+            statistic = min(ratio, 1.5**light * cochran) / cautious
+        else:
+            common = np.average(r, weights=information / kurtosis)
+            statistic = min(ratio / pooled, 3**light * _score(pairs_of, common, information))
         pvalues.append(stats.chi2.sf(statistic, len(groups) - 1))
         everything.append(estimates)
     return np.array(pvalues), np.array(everything)

@@ -187,7 +187,7 @@ def test_the_estimator_gets_the_same_tests(covariance, tested):
         ({"y": Y[:9]}, "y needs one row for each"),
         ({"y": [1] * 400}, "has 1 class"),
         ({"y": [0] * 393 + [1] * 7}, r"too few samples \(7\).*need 8"),
-        ({"donors": np.arange(400) // 40}, r"too few donors \(5\)"),
+        ({"donors": np.arange(400) // 40, "links": "between"}, r"too few donors \(5\)"),
         ({"covariates": [f"id{k // 2 if k > 389 else k}" for k in range(400)]}, "fewer covariates"),
         ({"X": X.assign(c=np.nan)}, "X contains NaN at row 0, column 'c'"),
         ({"X": X.assign(c=1e200 * X.c)}, "Change their units"),

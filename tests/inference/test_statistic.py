@@ -257,3 +257,33 @@ def test_features_that_mostly_lie_at_a_floor_give_no_plain_edges():
         X += 0.3 * rng.normal(size=(27, 1))  # as after scaling each sample, so that the floor is no constant
         alarms += len(diffnet.compare(X, np.arange(27) < 9, measure="correlation").edges()) > 0
     assert alarms <= 2
+
+
+@pytest.mark.parametrize(("links", "n", "power"), [((0.99, 0.9), 200, 1), ((0.97, 0.9), 40, 0.9)])
+def test_strong_correlations_get_nearly_fishers_power_and_honest_intervals(links, n, power):
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], n)
+    first, r = rng.standard_normal((2 * n, 300)), np.array(links)[y, None]
+    X = np.hstack([first, r * first + np.sqrt(1 - r**2) * rng.standard_normal(first.shape)])
+    table = diffnet.compare(X, y, measure="correlation").test([(f"x{k}", f"x{k + 300}") for k in range(300)])
+    z = np.arctanh(table.correlation_1) - np.arctanh(table.correlation_2)
+    assert (table.pvalue < 0.05).mean() >= power * np.mean(np.abs(z) * np.sqrt((n - 3) / 2) > 1.96)
+    assert 0.91 < ((table.ci_low < np.diff(links)[0]) & (np.diff(links)[0] < table.ci_high)).mean() < 0.98
+    assert np.median(table.ci_high - table.ci_low) < 1.15 * 2 * 1.96 * table.change.std()
+
+
+@pytest.mark.parametrize("sizes", [(200, 200), (60, 340)])
+def test_near_copies_that_differ_in_a_few_samples_or_by_rounding_stay_quiet(sizes):
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], sizes)
+    first = rng.standard_normal((400, 40)) * np.where(y, 1, 4)[:, None]
+    strays = first + 0.01 * first.std(axis=0) * rng.standard_normal(first.shape)
+    strays[:3] += 4 * rng.standard_normal((3, 40))
+    result = calibration.compare(np.c_[first, strays, first.round(1)], y, measure="correlation")
+    assert result.edges().empty
+
+
+def test_a_wide_table_gets_its_weights_from_some_features(monkeypatch):
+    for data in study(degrees=4)[1:], study()[1:]:
+        monkeypatch.setattr(residuals, "ENOUGH_PROBES", 100)
+        exact = all_tests(*data).change
+        monkeypatch.setattr(residuals, "ENOUGH_PROBES", 49)
+        assert np.corrcoef(all_tests(*data).change, exact)[0, 1] > 0.98

@@ -7,7 +7,8 @@ from diffnet_compendium.trials import ordinary
 from scipy import sparse, stats
 
 import diffnet
-from diffnet.samples.checks.mistakes import warn_of_mistakes
+from diffnet.samples.checks.assay import Assay
+from diffnet.samples.checks.mistakes import warn_of_raw_counts
 from diffnet.samples.counts import _thin, normalise_counts
 
 
@@ -29,9 +30,9 @@ def test_depth_makes_no_network(mean):
     for seed in range(8):
         X, y = depth_only(seed, mean)
         with pytest.warns(diffnet.DataWarning, match="normalise_counts"):
-            warn_of_mistakes(X.astype(float), y, None)
+            warn_of_raw_counts(Assay(X.astype(float), None))
         logs = normalise_counts(X)
-        warn_of_mistakes(logs, y, None)
+        warn_of_raw_counts(Assay(logs, None))
         with warnings.catch_warnings(action="ignore", category=diffnet.DataWarning):  # that it is empty
             n_edges += len(diffnet.DifferentialNetwork(n_permutations=39).fit(logs, y).edges())
     assert n_edges <= 1  # the rule allows a false edge in one draw of twenty

@@ -11,24 +11,6 @@ SECOND = np.r_[np.zeros(10), np.ones(10), 0, 0, 1, np.arange(9) < 4].astype(bool
 X, Y = np.vstack(diffnet.simulate("sparse", 20)[:2]), np.repeat([1, 2], 200)
 
 
-def test_labels_move_within_pairs_and_among_single_samples():
-    rng, donors = np.random.default_rng(0), Donors(DONORS, SECOND)
-    labels = np.array([donors.permuted(rng) for _ in range(400)])
-    assert (labels[:, :10] != labels[:, 10:20]).all()
-    assert (labels[:, 20:23].sum(axis=1) == 1).all() and (labels[:, 23:].sum(axis=1) == 4).all()
-    np.testing.assert_allclose(labels.mean(axis=0), [1 / 2] * 20 + [1 / 3] * 3 + [4 / 9] * 9, atol=0.1)
-
-
-def test_replicates_of_one_donor_change_group_together():
-    donors = Donors(np.repeat(np.arange(8), 2), np.arange(16) < 6)
-    labels = np.array([donors.permuted(np.random.default_rng(seed)) for seed in range(20)])
-    assert (
-        (labels[:, ::2] == labels[:, 1::2]).all()
-        and (labels.sum(axis=1) == 6).all()
-        and labels.any(axis=0).all()
-    )
-
-
 @pytest.mark.parametrize("count", [2, 5])
 def test_folds_keep_donors_whole_and_groups_balanced(count):
     fold = Donors(DONORS, SECOND).folds(count, np.random.default_rng(0))
@@ -64,23 +46,6 @@ def test_a_seed_gives_one_answer_whatever_runs_the_tasks():
 def test_a_bar_is_shown(capsys):
     diffnet.DifferentialNetwork(progress=True).fit(X, Y)
     assert "permutations" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    ("donors", "second"),
-    [
-        (range(6), "000111"),
-        (range(6), "001111"),
-        ("001122", "010101"),
-        ("0011223", "0011011"),
-        ("00012", "01101"),
-    ],
-)
-def test_the_least_pvalue_counts_the_labellings(donors, second):
-    second = np.array(list(second)) == "1"
-    design, rng = Donors(np.array(list(donors), int), second), np.random.default_rng(0)
-    seen = {tuple(design.permuted(rng)) for _ in range(400)}
-    assert design.least_pvalue() == len(seen & {tuple(second), tuple(~second)}) / len(seen)
 
 
 def test_unlinking_keeps_groups_and_donors_whole():

@@ -16,7 +16,7 @@ def test_log_ratios_are_relative_to_the_geometric_mean_in_any_units():
 
 def test_zeros_are_replaced_aloud():
     counts = np.array([[0, 2, 8, 0], [0, 5, 5, 0], [4, 3, 3, 0]])
-    with pytest.warns(diffnet.DataWarning, match=r"2 zero\(s\).* by 0.1, half.* columns 0 are mostly zeros"):
+    with pytest.warns(diffnet.DataWarning, match=r"Zeros.*\(2\).* by 0.1, half.* columns 0 are mostly zeros"):
         ratios = diffnet.log_ratios(counts)
     np.testing.assert_allclose(ratios[0, :3], np.log([1 / 2, 1, 4]) - np.log(2) / 3)
     assert not ratios[:, 3].any() and counts[0, 0] == 0

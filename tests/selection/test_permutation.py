@@ -72,7 +72,7 @@ def test_two_donors_against_two_allow_nothing_under_a_third(monkeypatch, seed, e
     with pytest.warns(diffnet.DataWarning, match="too few samples.*least p-value possible is 0.333"):
         assert DifferentialNetwork(covariance=covariance).fit(X, donors // 2, donors=donors).pvalue_ >= 1 / 3
     # Even without that floor, every shuffle that repeats the observed labels must count.
-    monkeypatch.setattr(permutation.Donors, "least_pvalue", lambda self: 0)
+    monkeypatch.setattr(permutation.Shuffler, "least_pvalue", lambda self: 0)
     with pytest.warns(diffnet.DataWarning):
         assert DifferentialNetwork(covariance=covariance).fit(X, donors // 2, donors=donors).pvalue_ > 0.27
 

@@ -3,10 +3,12 @@
 One edge needs a large change to stand out among millions. A feature's or a set's small changes add up.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..._runtime import cached, serial_blas
 from ..._runtime.progress import progress_bar
@@ -16,6 +18,8 @@ from .members import checked_sets
 from .modules import find_modules
 from .shuffles import labellings, pooled_tests, with_chance_scales, z_scores
 from .stack import Stack
+
+PAIRS_SHARE = 0.2  # of the overall test's level, which goes to the strongest single pair
 
 
 class Overall(NamedTuple):
@@ -37,13 +41,28 @@ class Levels:
 
     @cached
     def of_features(self) -> tuple[Overall, pd.DataFrame]:
-        """The overall test and each feature's, which come from the same shuffles."""
+        """The pooled changes' overall test and each feature's, which come from the same shuffles."""
         labels = labellings(self.stack, self.seed, features.cost(*self.stack.rows.shape))
         with serial_blas(), progress_bar(self.progress, "features", len(labels), "shuffle") as bar:
             found = features.distances(self.rows, labels, bar.update, self.stack.rows)
             scores = features.feature_scores(found)
         table = pd.DataFrame(pooled_tests(scores), self.names.rename("feature"))
         return Overall(*features.overall_test(found, scores)), _strongest_first(table, len(labels))
+
+    def overall(self, strongest: Iterator[float]) -> Overall:
+        """Join the pooled changes' test with the `strongest` pairs' q-values, drawn only if needed.
+
+        The p-value is that of a weighted Bonferroni test, rounded down to what the shuffles can give.
+        """
+        pooled, table = self.of_features
+        count = table.attrs["shuffles"] + 1
+        pvalue = min(pooled.pvalue / (1 - PAIRS_SHARE), 1)
+        while pvalue * count >= 2 and (qvalue := next(strongest, None)) is not None:
+            pvalue = min(pvalue, qvalue / PAIRS_SHARE)
+        pvalue = max(int(pvalue * count + 1e-9), 1) / count
+        if pvalue < pooled.pvalue:
+            return Overall(max(pooled.statistic, float(-special.ndtri(pvalue))), pvalue)
+        return Overall(pooled.statistic, pvalue)
 
     def of_sets(self, given: Any, unprefixed: dict[str, str] | None) -> pd.DataFrame:
         """Test the given sets or, for None, the modules that the pooled samples show."""

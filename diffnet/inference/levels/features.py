@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ..._runtime import in_parallel
-from .shuffles import TIE, standard_scores, unskewed, z_scores
+from .shuffles import TIE, standard_scores, steady, unskewed, z_scores
 
 LEAST_SQUARES = 1e-6  # of a feature in a shuffled group, where a sample's square is 1 on average
 # The sum over thousands of independent features would notice the slightest flaw in the shuffles, such as
@@ -133,7 +133,8 @@ def feature_scores(found: Distances) -> np.ndarray:
     ):
         mean, variance, third = cumulants.T[:, :, None]
         excess = (statistics - mean / mean.mean() * statistics.mean(axis=0)) / np.sqrt(variance)
-        scores.append(z_scores(unskewed(standard_scores(excess), third / variance**1.5)))
+        z = z_scores(unskewed(standard_scores(excess), third / variance**1.5))
+        scores.append(np.where(steady(statistics), 0, z))
     return np.maximum(*scores)
 
 

@@ -8,6 +8,7 @@ from ..._runtime import bands, in_parallel, kernel
 from .features import LEAST_SQUARES, contrasts, unit_columns
 
 TILE = 512  # pairs at a time, whose products under every labelling stay in the processor's cache
+BATCH = 2**23  # numbers in the largest array for some labellings
 LARGE = 3  # members for each sample, beyond which the n x n cross-products are the cheaper route
 
 
@@ -20,7 +21,20 @@ def distances(
     rows: np.ndarray, labellings: np.ndarray, sets: list[np.ndarray], advance: Callable[[int], object]
 ) -> np.ndarray:
     """Return Σ w·‖R_g - R̄‖² for each labelling and set, where w is a group's share of the samples."""
-    n, features = len(rows), np.ascontiguousarray(rows.T)
+    if not sets:
+        return np.empty((len(labellings), 0))
+    used = np.unique(np.concatenate(sets))
+    features, sets = np.ascontiguousarray(rows[:, used].T), [np.searchsorted(used, own) for own in sets]
+    width = (int(labellings.max()) + 1) * max(features.shape)
+    *earlier, last = bands(len(labellings), max(BATCH // width, 1))
+    found = [_distances(features, labellings[band], sets, bool) for band in earlier]
+    return np.vstack([*found, _distances(features, labellings[last], sets, advance)])
+
+
+def _distances(
+    features: np.ndarray, labellings: np.ndarray, sets: list[np.ndarray], advance: Callable[[int], object]
+) -> np.ndarray:
+    n = features.shape[1]
     indicators = np.equal.outer(np.arange(labellings.max() + 1), labellings).astype(np.float32)
     shares = indicators.mean(axis=2)
     scales = np.maximum(features**2 @ indicators.swapaxes(1, 2), LEAST_SQUARES) ** -0.5

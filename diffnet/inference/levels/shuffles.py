@@ -1,9 +1,10 @@
-"""Shuffles of the labels, and p-values from them that are far smaller than one over their number."""
+"""The shuffles of a stack, and p-values from them that are far smaller than one over their number."""
 
 import numpy as np
 
 from ..._checks import DataWarning, warn
 from ...samples.labels import members_of
+from ...samples.shuffles import Shuffler
 from .stack import Stack
 
 SHUFFLES = 199, 999  # the second where it is cheap
@@ -12,6 +13,7 @@ LEVEL = 0.05  # at which a design must be able to show a difference
 SKEWNESS = 0.05, 8**0.5  # from nearly normal to χ² with one degree of freedom
 OVERSHOOT = 1.3  # on pairs' chance scales: ranks remove a little more than scaling does, and more is safe
 TINY = 1e-30  # replaces the zero standard deviation of a statistic that no shuffle changes
+STEADY = 1e-4, 1e-11  # what float32 leaves of a statistic that no shuffle changes: relative, and absolute
 TIE = 1e-3  # of a z-score: a shuffle that gives the groups back may differ from them by rounding
 
 
@@ -38,28 +40,9 @@ def with_chance_scales(stack: Stack, seed: int) -> np.ndarray:
 
 
 def _shuffled(stack: Stack, rng: np.random.Generator, count: int) -> np.ndarray:
-    """Return the true labels and some shuffles of them.
-
-    A donor who is in several groups has their labels exchanged. The other donors exchange theirs with donors
-    who gave about as many samples.
-    """
-    n, n_groups = len(stack.codes), stack.codes.max() + 1
-    _, donor, sizes = np.unique(stack.donors, return_inverse=True, return_counts=True)
-    counts = np.zeros((len(sizes), n_groups), int)
-    np.add.at(counts, (donor, stack.codes), 1)
-    crosses = (np.count_nonzero(counts, axis=1) > 1)[donor]
-    size_class = 2 * np.log2(sizes).round().astype(int)[donor] + stack.in_base
-    strata = np.where(crosses, -1 - donor, size_class)
-    # Several samples from one visit share more than their donor, so they move together.
-    alone = (counts == 1).any(axis=1)[donor]
-    units = np.where(alone, -1 - np.arange(n), donor * n_groups + stack.codes)
-    _, first, unit = np.unique(units, return_index=True, return_inverse=True)
-    strata, order = strata[first], np.argsort(strata[first], kind="stable")
-
-    labels = np.tile(stack.codes[first].astype(np.int16), (1 + count, 1))
-    for shuffled in labels[1:]:
-        shuffled[order] = labels[0, np.argsort(strata + rng.random(len(first)))]  # within each stratum
-    return labels[:, unit]
+    """Return the true labels and some shuffles of them."""
+    shuffler = Shuffler(stack.donors, stack.codes.astype(np.int16), stack.in_base)
+    return np.array([shuffler.codes, *(shuffler.permuted(rng) for _ in range(count))])
 
 
 def _warn_if_few(labels: np.ndarray) -> None:
@@ -74,10 +57,15 @@ def _warn_if_few(labels: np.ndarray) -> None:
         )
 
 
+def steady(statistics: np.ndarray) -> np.ndarray:
+    """Mark the columns that no shuffle changes, beyond rounding."""
+    return np.ptp(statistics, axis=0) <= STEADY[0] * np.abs(statistics).max(axis=0) + STEADY[1]
+
+
 def standard_scores(statistics: np.ndarray, least_spread: float = 0.0) -> np.ndarray:
     """Give each column mean 0 and, over its labellings, a standard deviation of at most 1."""
     spread = np.maximum(statistics.std(axis=0), max(least_spread, TINY))
-    return (statistics - statistics.mean(axis=0)) / spread
+    return np.where(steady(statistics), 0, (statistics - statistics.mean(axis=0)) / spread)
 
 
 def unskewed(scores: np.ndarray, skewness: np.ndarray) -> np.ndarray:
@@ -99,14 +87,15 @@ def z_scores(statistics: np.ndarray) -> np.ndarray:
     scale = np.maximum(place @ ordered / len(ordered), TINY)
     skewness = 6 * ((1.5 * place**2) @ ordered / len(ordered)) / scale  # for χ², six times the L-skewness
     spread = np.sqrt(np.pi) * scale * (1 + np.clip(skewness, *SKEWNESS) ** 2 / 32)
-    return unskewed((statistics - centre) / spread, skewness)
+    return np.where(steady(statistics), 0, unskewed((statistics - centre) / spread, skewness))
 
 
 def pooled_tests(scores: np.ndarray) -> dict[str, np.ndarray]:
     """Rank each column's true score among all columns' shuffled scores, and correct for their number."""
     from scipy import stats  # 30 MB that the test of edges can do without
 
-    null = np.sort(scores[1:], axis=None)
+    varying = scores.any(axis=0)
+    null = np.sort(scores[1:, varying], axis=None)
     beyond = len(null) - np.searchsorted(null, scores[0] - TIE)
-    pvalues = (1 + beyond) / (1 + len(null))
+    pvalues = np.where(varying, (1 + beyond) / (1 + len(null)), 1)
     return {"statistic": scores[0], "pvalue": pvalues, "qvalue": stats.false_discovery_control(pvalues)}

@@ -1,21 +1,23 @@
 """The groups' normal scores, stacked so that their rows can be shuffled between the groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy import linalg
 
 from ..._checks import TooFewSamplesError
+from ...core.covariance import safe_scale
 from ...samples.covariates import explained_away
-from ...samples.donors import donor_means
+from ...samples.donors import donor_means, helmert_contrasts, within_series
 from ...samples.intake import Samples
-from ...samples.transforms import centred, normal_scores, standardised
+from ...samples.residuals import Groups, designs_of, uncorrelated_residuals
+from ...samples.shuffles import balanced_rows, warn_of_thinning
+from ...samples.transforms import centred, normal_scores
 from ..clusters import REPLICATES_SHARE, donors_share, shrunk
 
-ROUNDING = 1e-9  # of a singular value, or of a mean square, where 1 is typical
+ROUNDING = 1e-9  # of a mean square, where 1 is typical
+RIDGE = 0.5  # of a variance, so that whitening does not blow up the noise between near-copies
 LEAST_ROWS = 3  # with fewer, a correlation says next to nothing
-Groups = list[np.ndarray]  # an array for each group
 
 
 @dataclass(frozen=True)
@@ -32,24 +34,20 @@ class Stack:
     @classmethod
     def of(cls, samples: Samples, ranks: bool) -> "Stack":
         """Remove means, units, skew and covariates. With `ranks`, the covariates act on normal scores."""
-        members = [rows[np.argsort(samples.donors[rows], kind="stable")] for rows in samples.members]
-        covariates = np.empty((len(samples.codes), 0)) if samples.covariates is None else samples.covariates
-        tables = [_scores(samples.values[rows], covariates[rows], ranks) for rows in members]
-        columns = np.flatnonzero(np.all([table.any(axis=0) for table in tables], axis=0))
-        tables = [table[:, columns] for table in tables]
-        scores = [np.divide(table.T, len(table) ** 0.5, order="C", dtype=np.float32) for table in tables]
+        tables = _scores(samples, ranks)
+        columns, scores = _unit_rows(tables, samples)
+        if samples.repeated and not samples.averaged:
+            balanced = balanced_rows(samples.donors, samples.codes, in_order=samples.order is not None)
+            if not balanced.all():
+                warn_of_thinning(balanced, "the permutation tests")
+                tables = _scores(samples := samples.only(balanced), ranks)
 
-        donors = [samples.donors[rows] for rows in members]
-        designs = [np.column_stack([np.ones(len(rows)), standardised(covariates[rows])]) for rows in members]
-        tables, designs, donors = _by_donor(tables, _with_partners(designs, donors), donors)
+        tables, designs, donors = _by_donor([table[:, columns] for table in tables], samples)
         weights = _sample_weights(tables)
-        bases = [linalg.orth(own * design, ROUNDING) for own, design in zip(weights, designs, strict=True)]
-        # The same donors serve in every group, so that pairs stay pairs.
-        chosen = np.concatenate([own[_pivots(basis)] for own, basis in zip(donors, bases, strict=True)])
+        tables, designs = (list(map(np.multiply, weights, arrays)) for arrays in (tables, designs))
+        residuals, bases = uncorrelated_residuals(tables, designs, donors)
         parts = []
-        for g, own in enumerate(donors):
-            in_base = np.isin(own, chosen)
-            rows = _uncorrelated(weights[g] * tables[g], bases[g], in_base)
+        for g, (rows, own, in_base) in enumerate(zip(residuals, donors, bases, strict=True)):
             kept = np.mean(rows**2, axis=1) > ROUNDING
             if kept.sum() < LEAST_ROWS:
                 raise TooFewSamplesError(
@@ -62,27 +60,22 @@ class Stack:
         return cls(rows, codes, own, in_base, columns, scores)
 
 
-def _scores(values: np.ndarray, covariates: np.ndarray, ranks: bool) -> np.ndarray:
-    if not covariates.shape[1]:
-        return normal_scores(values)
-    return normal_scores(explained_away(normal_scores(values) if ranks else centred(values), covariates)[0])
+def _scores(samples: Samples, ranks: bool) -> Groups:
+    if samples.covariates is not None:
+        values = np.empty(samples.values.shape)
+        for rows in samples.members:
+            table = samples.scores(rows) if ranks else centred(samples.values[rows])
+            values[rows] = explained_away(table, samples.covariates[rows])[0]
+        samples = replace(samples, values=values)
+    return list(map(samples.scores, samples.members))
 
 
-def _with_partners(designs: Groups, donors: Groups) -> Groups:
-    """Add to each group's design the covariates that its donors have in the other groups.
-
-    Each regression takes a part of the donors' shared values with it. Pairs can exchange labels only if all
-    groups lose the same part. A group that would lose half of its rows that way keeps its own design.
-    """
-    if designs[0].shape[1] == 1:  # no covariates
-        return designs
-    means = [pd.DataFrame(design).groupby(own).mean() for design, own in zip(designs, donors, strict=True)]
-    widened = []
-    for g, (design, own) in enumerate(zip(designs, donors, strict=True)):
-        others = [table.reindex(own, fill_value=0) for table in means[:g] + means[g + 1 :]]
-        wide = np.column_stack([design, *others])
-        widened.append(wide if 2 * np.linalg.matrix_rank(wide) <= len(wide) else design)
-    return widened
+def _unit_rows(tables: Groups, samples: Samples) -> tuple[np.ndarray, Groups]:
+    """Return the columns that vary in every group, and the values whose correlations are reported."""
+    tables = list(map(samples.linked, tables, samples.members))
+    columns = np.flatnonzero(np.all([table.any(axis=0) for table in tables], axis=0))
+    tables = samples.evened([table[:, columns] for table in tables])
+    return columns, [(table / np.linalg.norm(table, axis=0)).T.astype(np.float32, "C") for table in tables]
 
 
 def _coarsened(tables: Groups) -> Groups:
@@ -98,58 +91,56 @@ def _coarsened(tables: Groups) -> Groups:
     return tables
 
 
-def _by_donor(tables: Groups, designs: Groups, donors: Groups) -> tuple[Groups, Groups, Groups]:
-    """Make the rows of a donor uncorrelated.
+def _by_donor(tables: Groups, samples: Samples) -> tuple[Groups, Groups, Groups]:
+    """Make the rows of a donor uncorrelated; return the tables, their designs and their donors.
 
-    As in the test of edges, replicates are averaged, and otherwise the donors' means are shrunk.
+    As in the test of edges, a donor's rows are centred, or averaged, or else their mean is shrunk.
     """
-    share = float(np.median(donors_share(tables, donors)))
-
-    def mixed(values: np.ndarray, own: np.ndarray) -> np.ndarray:
-        return donor_means(values, own)[0] if share > REPLICATES_SHARE else shrunk(values, own, share)
-
-    if share > REPLICATES_SHARE:
-        means = [normal_scores(mixed(table, own)) for table, own in zip(tables, donors, strict=True)]
-        return _coarsened(means), list(map(mixed, designs, donors)), list(map(np.unique, donors))
-    if not share:
+    members, donors = samples.members, [samples.donors[rows] for rows in samples.members]
+    covariates = np.empty((len(samples.codes), 0)) if samples.covariates is None else samples.covariates
+    designs = designs_of([covariates[rows] for rows in members], donors)
+    if samples.series is not None:
+        series = [samples.series[rows] for rows in members]
+        tables = samples.evened(list(map(within_series, _coarsened(tables), series)))
+        contrasts, later = zip(*map(helmert_contrasts, tables, series), strict=True)
+        designs = [helmert_contrasts(design, own)[0] for design, own in zip(designs, series, strict=True)]
+        tables = [table / safe_scale(np.mean(table**2, axis=0)) for table in contrasts]
+        return tables, designs, list(map(np.take, donors, later))
+    if not samples.repeated:
         return _coarsened(tables), designs, donors
-    return list(map(mixed, _coarsened(tables), donors)), list(map(mixed, designs, donors)), donors
+    with np.errstate(invalid="ignore"):  # thinning can leave a column constant
+        share = float(np.nanmedian(donors_share(tables, donors)))
+    if samples.averaged or share > REPLICATES_SHARE:
+        means, designs = (
+            [donor_means(t, own)[0] for t, own in zip(arrays, donors, strict=True)]
+            for arrays in (tables, designs)
+        )
+        return _coarsened(list(map(normal_scores, means))), designs, list(map(np.unique, donors))
+    tables, designs = (
+        [shrunk(t, own, share) for t, own in zip(arrays, donors, strict=True)]
+        for arrays in (_coarsened(tables), designs)
+    )
+    return tables, designs, donors
 
 
 def _sample_weights(tables: Groups) -> Groups:
     """Weigh down the samples that are extreme in many features at once; a few would own every statistic.
 
     A sample's mean square is shrunk towards 1 by the share of its variance that Gaussian samples with these
-    correlations would have, 2·tr(R²)/p². The labels play no part.
+    correlations would have, 2·tr(R²)/p². Each group has its own share: with a pooled one, a group with
+    heavier tails would stay noisier than any shuffle.
     """
-    stacked = np.vstack(tables)
-    n, p = stacked.shape
     # Only ties give larger scores. Their size tells how rare a value is in its group, and so tells the label.
-    largest = np.sqrt(2 * np.log(n))
-    stacked.clip(-largest, largest, out=stacked)
-    stacked /= np.sqrt(np.mean(stacked**2))
-    squares = np.einsum("ij,ij->i", stacked, stacked) / p
-    gram = (stacked @ stacked.T if n < p else stacked.T @ stacked) / p
-    chance = 2 * (np.vdot(gram, gram) - squares @ squares) / (n * (n - 1))
-    weights = (1 + (1 - chance / max(squares.var(), chance)) * (squares - 1)) ** -0.5
-    return np.split(weights[:, None], np.cumsum([len(table) for table in tables])[:-1])
-
-
-def _pivots(basis: np.ndarray) -> np.ndarray:
-    """Choose a row for each column, such that those rows determine the regression well."""
-    # Rounded, so that of samples that are alike the first is chosen on every machine.
-    return linalg.qr(basis.T.round(6), mode="r", pivoting=True)[1][: basis.shape[1]]
-
-
-def _uncorrelated(values: np.ndarray, basis: np.ndarray, in_base: np.ndarray) -> np.ndarray:
-    """Return Theil's BLUS residuals: the cross-products of the usual ones, in rows that are uncorrelated.
-
-    The usual residuals of a group sum to zero, and those of a shuffled group do not. Over thousands of
-    features that alone would tell the true labels from the shuffles. The least rotation that mends it moves
-    the lost degrees of freedom into the rows that are `in_base`.
-    """
-    residuals = values - basis @ (basis.T @ values)
-    left, cosines, right = linalg.svd(basis[in_base], full_matrices=False)
-    axes = basis @ right.T
-    axes[in_base] += left
-    return residuals - (axes / (1 + cosines)) @ (left.T @ residuals[in_base])
+    largest, p = np.sqrt(2 * np.log(sum(map(len, tables)))), tables[0].shape[1]
+    tables, weights = [table.clip(-largest, largest) for table in tables], []
+    if p < (total := sum(map(len, tables))):
+        # Among few features a factor would make most of a sample's size, and the weights would weaken it.
+        lower = linalg.cholesky(sum(t.T @ t for t in tables) / total + RIDGE * np.eye(p), lower=True)
+        tables = [linalg.solve_triangular(lower, table.T, lower=True).T for table in tables]
+    for table in tables:
+        n, squares = len(table), np.einsum("ij,ij->i", table, table) / p
+        gram = (table @ table.T if n < p else table.T @ table) / p
+        chance = 2 * (np.vdot(gram, gram) - squares @ squares) / (n * (n - 1))
+        share = max(1 - chance / max(squares.var(), ROUNDING), 0)
+        weights.append((1 + share * (squares[:, None] / squares.mean() - 1)) ** -0.5)
+    return weights

@@ -1,6 +1,7 @@
 """Warnings of rows that are not independent: a time series, or replicates that nobody declared."""
 
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from ..._checks import DataWarning, warn
 from ..covariates import explained_away
 from ..donors import within_series
 from ..excerpts import joined, spread_out, standardised_excerpt
-from ..labels import members_of
 from .replicates import Likeness
+
+if TYPE_CHECKING:
+    from ..intake import Samples
 
 SERIES_ROWS, SERIES_COLUMNS = 300, 64  # of each group, enough to measure an autocorrelation
 MEMORY = 0.3  # a smaller correlation between successive rows adds under a fifth to a link's variance
@@ -23,20 +26,14 @@ SUSPICION = 0.8  # of the gap that is enough to warn
 COARSE = 0.1  # standard deviations between a column's values, from which they form a grid
 
 
-def warn_of_dependence(
-    values: np.ndarray,
-    groups: np.ndarray,
-    donors: np.ndarray | None,
-    covariates: np.ndarray | None,
-    estimator: bool,
-    filtered: bool,
-) -> None:
+def warn_of_dependence(samples: "Samples", has_donors: bool, estimator: bool) -> None:
     """Warn of rows that resemble the row before them, or some other row, more than chance allows.
 
     Every analysis pays for a first look. Only a suspicion pays for a second, which allows for the covariates.
     """
-    members = members_of(groups)
-    memory = 0.0 if filtered else _memory(values, members, donors, None)
+    values, members, covariates = samples.values, samples.members, samples.covariates
+    donors = samples.donors if has_donors else None
+    memory = 0.0 if samples.order is not None else _memory(values, members, donors, None)
     if memory and covariates is not None:
         memory = _memory(values, members, donors, covariates)
     likeness = _replicates(values, members, covariates) if donors is None else None
@@ -52,7 +49,7 @@ def warn_of_dependence(
         warn(
             f"Successive rows resemble each other (a lag-one autocorrelation of {memory:.2f}). Are they in "
             "time order? Treating them as independent overstates the sample size, which makes false edges. "
-            "If so, " + _serial_remedy(estimator, donors is not None),
+            "If so, " + _serial_remedy(estimator, has_donors),
             DataWarning,
         )
 

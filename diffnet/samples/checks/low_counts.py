@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..._advice import Argument, Message
+from ..._advice import Message
 from ..._checks import DataWarning, name_columns, warn
 from ..counts import LARGEST_LOGARITHM
 from ..excerpts import some_of_each, spread_out
+from .assay import Assay
 
 FIRST_ROWS = 24  # enough to tell counts from measurements
 ENOUGH_ROWS, ENOUGH_COLUMNS = 1000, 100  # of each group, to compare their zeros
@@ -17,16 +18,17 @@ MEAN_FOLD = 1.25  # the same for `_counts_behind`, which understates large count
 MANY = 0.1  # of the features that have zeros
 
 
-def warn_of_low_counts(values: np.ndarray, groups: np.ndarray, names: list[str] | None) -> None:
-    """Warn if counts are zero more often in some group.
+def warn_of_low_counts(assay: Assay, groups: np.ndarray) -> bool:
+    """Warn if counts are zero more often in some group, and return whether they are.
 
     Zeros survive every usual normalisation, and a Poisson count with mean μ is zero with chance exp(-μ).
     """
+    values, names = assay.values, assay.names
     if values[0].min() < 0:
-        return
+        return False
     columns = spread_out(values.shape[1], ENOUGH_COLUMNS)
     if not _look_like_low_counts(values[np.ix_(spread_out(len(values), FIRST_ROWS), columns)]):
-        return
+        return False
     rows, _ = some_of_each(groups, ENOUGH_ROWS)
     block = values[np.ix_(rows, columns)]
     members = np.eye(groups.max() + 1, dtype=np.float32)[groups[rows]].T
@@ -34,25 +36,26 @@ def warn_of_low_counts(values: np.ndarray, groups: np.ndarray, names: list[str] 
     low = (zeros.sum(axis=0) > 0) & (zeros.sum(axis=0) < len(rows))
     tops = block.max(axis=0)[low]
     if len(tops) < FEWEST_COLUMNS or np.mean(tops == np.quantile(tops, 0.75, method="lower")) > 0.5:
-        return  # answers, genotypes and pixels share a ceiling
+        return False  # answers, genotypes and pixels share a ceiling
     shares = (zeros + 3 / 8) / (sizes + 3 / 4)  # Anscombe's: its arcsine root has the variance 1/(4n + 2)
     angles, errors, rates = np.arcsin(np.sqrt(shares)), 1 / (4 * sizes + 2), -np.log(shares)
     sure = angles[:, None] - angles > SURE * np.sqrt(errors[:, None] + errors)
     lower, enough = sure & (rates > FOLD * rates[:, None]), max(MANY * len(tops), 2)
     if lower.any(axis=(0, 1)).sum() < enough:
-        return
+        return False
     # A group that only varies more has more zeros too, but the same mean, and thinning would not help it.
     means = members @ _counts_behind(block) / sizes
     if len(unequal := columns[(lower & (means > MEAN_FOLD * means[:, None])).any(axis=(0, 1))]) < enough:
-        return
+        return False
     warn(
         f"The values look like low counts, and columns such as {name_columns(unequal[:5], names)} are zero "
         "more often in one group. Where sequencing depth or abundance is lower, counting (Poisson) noise "
         "weakens the correlations, which makes false edges even after normalising. If they are counts, start "
         "from the raw ones and pass "
-        + Message(Argument("normalise_counts", True, "diffnet.normalise_counts(X, groups=y)"), "."),
+        + Message(assay.remedy("normalise_counts", "diffnet.normalise_counts({}, groups=y)"), "."),
         DataWarning,
     )
+    return True
 
 
 def _counts_behind(block: np.ndarray) -> np.ndarray:

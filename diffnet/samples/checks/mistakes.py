@@ -7,6 +7,7 @@ import numpy as np
 from ..._advice import Argument, Message
 from ..._checks import DataWarning, name_columns, warn
 from ..labels import members_of
+from .assay import Assay
 
 NINES = [10**digits - 1 for digits in range(1, 11)]
 USUAL_CODES = {*NINES, 99.9, 999.9, 9999.9, 99.99, 999.99}
@@ -28,7 +29,7 @@ ROUNDING = 1e-3  # how far a printed matrix may be from symmetric, on the scale 
 
 
 def warn_of_mistakes(values: np.ndarray, groups: np.ndarray, names: list[str] | None) -> bool:
-    """Warn of missing-value codes, matrices given as samples and raw counts; return True for the last two."""
+    """Warn of missing-value codes and of matrices given as samples; return True for the latter."""
     members = members_of(groups)
     if warn_of_matrices([values[rows] for rows in members if len(rows) == values.shape[1]], len(members)):
         return True
@@ -43,21 +44,26 @@ def warn_of_mistakes(values: np.ndarray, groups: np.ndarray, names: list[str] | 
             + ", or remove those samples.",
             DataWarning,
         )
-    if lowest.min() >= 0 and _are_counts_of_uneven_depth(values, highest):
-        totals = values.sum(axis=1)
-        if totals.std() > STEADY_TOTALS * totals.mean():
-            warn(
-                f"The values look like raw counts, and the samples' totals run from {totals.min():,.0f} to "
-                f"{totals.max():,.0f}. Differences in sequencing depth move all features together, which "
-                "makes false edges. If they are counts, pass "
-                + Message(
-                    Argument("normalise_counts", True, "diffnet.normalise_counts(X, groups=y) in place of X"),
-                    ".",
-                ),
-                DataWarning,
-            )
-            return True
     return False
+
+
+def warn_of_raw_counts(assay: Assay) -> bool:
+    """Warn of counts whose totals differ between the samples, and return whether they do."""
+    values = assay.values
+    if values[0].min() < 0 or values[0].max() % 1 or values.min() < 0:
+        return False
+    if not _are_counts_of_uneven_depth(values, values.max(axis=0)):
+        return False
+    if (totals := values.sum(axis=1)).std() <= STEADY_TOTALS * totals.mean():
+        return False
+    warn(
+        f"The {assay.called} look like raw counts, and the samples' totals run from {totals.min():,.0f} to "
+        f"{totals.max():,.0f}. Differences in sequencing depth move all features together, which makes "
+        "false edges. If they are counts, pass "
+        + Message(assay.remedy("normalise_counts", "diffnet.normalise_counts({}, groups=y)"), "."),
+        DataWarning,
+    )
+    return True
 
 
 def warn_of_matrices(tables: list[np.ndarray], n_groups: int) -> bool:

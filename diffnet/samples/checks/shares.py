@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..._advice import Argument, Message
+from ..._advice import Message
 from ..._checks import DataWarning, warn
 from ..excerpts import spread_out
+from .assay import Assay
 
 ENOUGH_ROWS = 40  # to see that the totals are constant
 STEADY = 0.02  # the totals' variance over that of independent parts; it allows for rounding and dropped parts
@@ -12,9 +13,9 @@ LARGEST = 1e100  # beyond it, the squares below could overflow
 HARMLESS = 0.01  # if free parts would move the total by less than this share, fixing it links nothing
 
 
-def warn_of_shares(values: np.ndarray) -> bool:
+def warn_of_shares(assay: Assay) -> bool:
     """Warn if the rows add up to a constant, and return whether they do."""
-    if values[0].min() < 0:
+    if (values := assay.values)[0].min() < 0:
         return False
     block = values[spread_out(len(values), ENOUGH_ROWS)]
     if block.min() < 0 or not 0 < block.max() < LARGEST:
@@ -31,9 +32,9 @@ def warn_of_shares(values: np.ndarray) -> bool:
     if indicators or not matters or not (steady or constant):
         return False
     warn(
-        f"Every sample's values add up to about {totals.mean():,.6g}, as shares or percentages do. When one "
-        "abundant part rises all the others fall together, which makes false edges. If they are parts of a "
-        "whole, pass " + Message(Argument("log_ratios", True, "diffnet.log_ratios(X) in place of X"), "."),
+        f"Every sample's {assay.called} add up to about {totals.mean():,.6g}, as shares or percentages do. "
+        "When one abundant part rises all the others fall together, which makes false edges. If they are "
+        "parts of a whole, pass " + Message(assay.remedy("log_ratios", "diffnet.log_ratios({})"), "."),
         DataWarning,
     )
     return True

@@ -61,7 +61,13 @@ def test_spambase_does_not_lead_with_a_word_that_one_spam_has():
     X, y = diffnet.datasets.load_spambase()
     with pytest.warns(diffnet.DataWarning):
         tests = diffnet.compare(X, y, covariance="nonparanormal")
-    assert tests.edges()["source"][0] == "cs" and np.count_nonzero(X["cs"][y == "spam"]) == 1
-    with pytest.warns(diffnet.DataWarning, match="'cs – edu'.* rest on one sample"):
+    assert "cs" not in tests.hubs().index and np.count_nonzero(X["cs"][y == "spam"]) == 1
+    assert "“650” and “85”" in findings.lead(Analysis(reading.Data(X, y), True, tests))
+
+
+def test_an_edge_that_rests_on_one_sample_is_named():
+    X = np.random.default_rng(0).normal(size=(100, 2))
+    X[0] = 15
+    tests = diffnet.compare(X, np.arange(100) // 50, fdr=0.5, measure="correlation")
+    with pytest.warns(diffnet.DataWarning, match="'x0 – x1'.* rests? on one sample"):
         doubts.warn_of_single_samples(tests)
-    assert "one sample is between “650” and “85”" in findings.lead(Analysis(reading.Data(X, y), True, tests))

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import diffnet
 from diffnet.inference.levels import shuffles
+from diffnet.inference.levels.stack import Stack
 
 FIRST = [f"x{k}" for k in range(10)]
 
@@ -178,7 +179,7 @@ def test_a_gmt_file_and_members_that_are_absent(study, tmp_path):
     with pytest.warns(diffnet.DataWarning, match="2 of the sets' 8 members are not in the.*1 set.*'B'"):
         table = result.sets(tmp_path / "sets.gmt")
     pd.testing.assert_frame_equal(table, result.sets({"A": FIRST[:3], "C": "x20, x21"}))
-    with pytest.raises(ValueError, match=r"No set has two members.*'TP53'.*X has 'x0'"):
+    with pytest.raises(ValueError, match=r"No set has two members.*'TP53'.*have 'x0'"):
         result.sets({"A": ["TP53", "MYC"]})
     for wrong in FIRST, {}, {"A": 3}:
         with pytest.raises(ValueError, match="must be a"):
@@ -202,11 +203,40 @@ def test_two_features_are_enough():
 
 
 @pytest.mark.filterwarnings("ignore:There are too few samples")
-def test_a_design_that_cannot_be_shuffled_says_so():
+def test_donors_of_unequal_size_are_thinned_aloud():
     donors = np.r_[np.arange(48) // 8, 6 + np.arange(10)]
-    result = compare(np.random.default_rng(0).normal(size=(58, 5)), donors > 5, donors=donors)
+    X = np.random.default_rng(0).normal(size=(58, 5))
+    X[:, 1] = np.where(donors > 5, 9, -9) * X[:, 0] + X[:, 1]
+    result = compare(X, donors > 5, donors=donors)
+    with pytest.warns(diffnet.DataWarning, match="thinned.* 16 of the 58 samples"):
+        assert result.sets({"pair": ["x0", "x1"]})["pvalue"].iloc[0] < 0.01
+
+
+def test_a_design_that_cannot_be_shuffled_says_so():
+    pairs = Stack(None, np.arange(8) % 2, np.arange(8) // 2, np.zeros(8, bool), None, None)
     with pytest.warns(diffnet.DataWarning, match="too few ways"):
-        assert result.overall().pvalue == 1
+        shuffles.labellings(pairs, 0, 0)
+
+
+def test_the_strongest_pair_counts_in_the_overall_test(few_shuffles):
+    denied = []
+    for rng in draws(6):
+        X, y = modules(rng, "none", 100, 600)
+        X[:, 1] = X[:, 0] + np.where(y, 0.3, 0.9) * rng.normal(size=200)  # from 0.74 to 0.96
+        result = diffnet.compare(X, y, between=("x5", "x6"))
+        denied.append([result.overall().pvalue > 0.05, result._levels.of_features[0].pvalue > 0.05])
+    with_it, without = np.sum(denied, axis=0)
+    assert with_it <= 1 and without >= 5
+
+
+def test_a_small_set_takes_little_memory_in_many_groups():
+    result = compare(np.random.default_rng(0).normal(size=(200, 3000)), np.arange(200) % 20)
+    result.sets({"compiles": FIRST[:2]})
+    tracemalloc.start()
+    result.sets({"three": FIRST[:3]})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * 20 * 1000 * 3000 / 4  # a quarter of one number for each group, shuffle and feature
 
 
 def test_wide_data_need_no_square_array(few_shuffles):

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 import diffnet
 from diffnet.inference.levels import features, sets, shuffles, stack
 from diffnet.inference.levels.modules import find_modules
-from diffnet.inference.levels.stack import Stack
+from diffnet.samples import residuals
 
 quick = settings(derandomize=True, max_examples=25, deadline=None)
 
@@ -69,24 +69,17 @@ def test_the_sets_statistics_are_the_dense_ones_for_small_and_large_sets(seed, n
 @given(st.integers(0, 99), st.integers(1, 4), st.integers(0, 5))
 def test_the_residuals_keep_their_cross_products_and_leave_other_rows_uncorrelated(seed, k, spare):
     basis = linalg.orth(np.random.default_rng(seed).normal(size=(15, k)))
-    in_base = np.isin(np.arange(15), [*stack._pivots(basis), *range(spare)])
-    mixing = stack._uncorrelated(np.eye(15), basis, in_base)
+    in_base = np.isin(np.arange(15), [*residuals._pivots(basis), *range(spare)])
+    mixing = residuals._uncorrelated(np.eye(15), basis, in_base)
     np.testing.assert_allclose(mixing.T @ mixing, np.eye(15) - basis @ basis.T, atol=1e-10)
     np.testing.assert_allclose((mixing @ mixing.T)[~in_base], np.eye(15)[~in_base], atol=1e-10)
 
 
-def test_shuffles_keep_donors_and_visits_whole():
-    layout = [(d, d % 3, 1) for d in range(12)] + [(d, d % 3, 4 + d % 2) for d in range(12, 24)]
-    layout += [(d, g, 2 + g) for d in range(24, 32) for g in (0, 2)]
-    donors, codes, sizes = np.transpose(layout)
-    visits = np.repeat(np.arange(len(layout)), sizes)
-    stacked = Stack(None, codes[visits], donors[visits], np.zeros(len(visits), bool), None, None)
-    labels = shuffles.labellings(stacked, 0, np.inf)
-    by_visit = labels[:, np.cumsum(sizes) - 1]
-    assert np.array_equal(labels, by_visit[:, visits]) and np.array_equal(by_visit[0], codes)
-    for part in slice(12), slice(12, 24), *(slice(k, k + 2) for k in range(24, 40, 2)):
-        assert (np.sort(by_visit[:, part]) == np.sort(codes[part])).all()
-    assert (by_visit != codes).any(axis=0).all()
+def test_a_statistic_that_no_shuffle_changes_has_a_pvalue_of_one():
+    rng = np.random.default_rng(0)
+    statistics = np.c_[3 + 1e-6 * rng.normal(size=200), 1e-13 * rng.random(200), rng.chisquare(3, 200)]
+    statistics[0] = statistics.max(axis=0) * [1 + 1e-6, 2, 2]
+    assert shuffles.pooled_tests(shuffles.z_scores(statistics))["pvalue"].tolist() == [1, 1, 1 / 200]
 
 
 @pytest.mark.parametrize("degrees", [1, 4, 100])
@@ -111,11 +104,18 @@ def test_modules_of_unequal_size_are_told_from_each_other_and_from_noise(shared)
     assert shared or len(found) == 3
 
 
-def test_a_rare_value_weighs_the_same_in_a_small_group_as_in_a_large_one():
-    """Otherwise the weights tell the true labels from the shuffles, and the tests reject too often."""
+def test_a_rare_value_weighs_no_less_than_an_extreme_sample():
+    """Its score grows with its group, so it would tell the true labels from the shuffles."""
+    table = np.hstack([np.random.default_rng(0).normal(size=(1000, 10)), np.zeros((1000, 10))])
+    table[0, :10], table[0, 10:] = 0, 1
+    (weights,) = stack._sample_weights([diffnet.normal_scores(table)])
+    assert (2 * np.log(1000) / stack.RIDGE) ** -0.5 < weights[0] < np.median(weights)
+
+
+def test_only_the_group_with_heavy_tails_is_reweighted():
     rng = np.random.default_rng(0)
-    tables = [np.hstack([rng.normal(size=(n, 10)), np.zeros((n, 10))]) for n in (100, 1000)]
-    for table in tables:
-        table[0, :10], table[0, 10:] = 0, 1
-    small, large = stack._sample_weights([diffnet.normal_scores(table) for table in tables])
-    assert small[0] == pytest.approx(large[0], rel=0.01) and small[0] < np.median(small)
+    light, scales = rng.normal(size=(120, 50)), rng.lognormal(0, 0.5, (30, 1))
+    tables = [diffnet.normal_scores(table) for table in (light, scales * rng.normal(size=(30, 50)))]
+    even, weights = stack._sample_weights(tables)
+    before, after = (np.mean((own * tables[1]) ** 2, axis=1).std() for own in (1, weights))
+    assert even.std() < 0.03 and after < 0.2 < before / 2  # Gaussian rows scatter by √(2/50)

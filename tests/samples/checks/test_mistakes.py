@@ -6,7 +6,8 @@ import pytest
 from sklearn import datasets
 
 import diffnet
-from diffnet.samples.checks.mistakes import warn_of_mistakes
+from diffnet.samples.checks.assay import Assay
+from diffnet.samples.checks.mistakes import warn_of_mistakes, warn_of_raw_counts
 
 N = 120
 
@@ -15,7 +16,8 @@ def said(values, groups=None):
     values = np.asarray(values, float)
     groups = np.arange(len(values)) % 2 if groups is None else groups
     with warnings.catch_warnings(record=True, action="always") as caught:
-        warn_of_mistakes(values, groups, [f"c{k}" for k in range(values.shape[1])])
+        if not warn_of_mistakes(values, groups, [f"c{k}" for k in range(values.shape[1])]):
+            warn_of_raw_counts(Assay(values, None))
     assert all(warning.category is diffnet.DataWarning for warning in caught)
     return " ".join(str(warning.message) for warning in caught)
 

@@ -1,14 +1,15 @@
-"""Recognising a covariate whose whole numbers name categories."""
+"""Recognising covariates that adjust for less than their user thinks."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from ..._advice import Argument, Message
 from ..._checks import DataWarning, listing, warn
-from ..covariates import ROUNDING
+from ..covariates import ROUNDING, covariate_table
 from ..excerpts import some_of_each, standardised_excerpt
 from ..transforms import standardised
 
@@ -18,11 +19,23 @@ CHANCE = 0.01  # that a covariate which acts along a line is taken for a factor
 NEGLIGIBLE = 0.02  # a share of two features' variance that makes no edge between them
 
 
-def warn_of_numbered_levels(
+def warn_of_covariates(values: np.ndarray, groups: np.ndarray, covariates: Any, design: np.ndarray) -> bool:
+    """Warn of covariates that are the groups, or numbered categories; return whether there are the latter."""
+    table = covariate_table(covariates)
+    if (constant := table.columns[(table.groupby(groups).nunique() == 1).all()]).size:
+        warn(
+            f"Nothing was adjusted for {listing(constant)}: a covariate that is constant within each group "
+            "cannot be told from the groups. Any difference that is found may be due to it.",
+            DataWarning,
+        )
+    return _warn_of_numbered_levels(values, groups, covariates, design)
+
+
+def _warn_of_numbered_levels(
     values: np.ndarray, groups: np.ndarray, covariates: Any, design: np.ndarray
 ) -> bool:
     """Warn of whole-number covariates whose levels explain more than a line does; return if there are any."""
-    table, numbered = pd.DataFrame(covariates).infer_objects(), {}
+    table, numbered = covariate_table(covariates), {}
     rows, bounds = some_of_each(groups, ENOUGH_ROWS)
     for name, column in table.items():
         if column.dtype.kind in "iuf":
@@ -32,7 +45,8 @@ def warn_of_numbered_levels(
     if not numbered:
         return False
     block = standardised_excerpt(values, rows, ENOUGH_COLUMNS, bounds)
-    line = _basis(np.c_[np.eye(groups.max() + 1)[groups[rows]], standardised(design[rows])])
+    own_lines = (np.c_[np.ones(b - a), standardised(design[rows[a:b]])] for a, b in pairwise(bounds))
+    line = linalg.block_diag(*map(_basis, own_lines))
     left = block - line @ (line.T @ block)
     if not (found := [name for name, levels in numbered.items() if _levels_matter(left, line, levels)]):
         return False
@@ -42,8 +56,8 @@ def warn_of_numbered_levels(
     else:
         code = "covariates.astype(str)" if hasattr(covariates, "astype") else "list(map(str, covariates))"
     warn(
-        f"The covariate(s) {listing(found)} hold a few whole numbers and were fitted as a straight line, but "
-        "the features' means at those values do not lie on a line, and what is left makes false edges. If "
+        f"The few whole numbers in {listing(found)} were fitted as a straight line, but the features' means "
+        "at those values do not lie on a line, and what is left makes false edges. If "
         "the numbers name categories, such as sites or batches, make each a factor: pass "
         + Message(Argument("factors", [str(name) for name in found], code), "."),
         DataWarning,
