@@ -25,9 +25,10 @@ def closed_wholes(samples: Samples, columns: np.ndarray, worth: np.ndarray) -> l
     if not 2 < (p := len(columns)) <= min(MOST_FEATURES, worth.min() / SAMPLES_PER_FEATURE):
         return []
     block = centred(samples.values[np.ix_(some_of_each(samples.codes, ENOUGH_ROWS)[0], columns)])
-    if not (lengths := np.linalg.norm(block, axis=0)).all():
+    scatter = block.T @ block
+    if not (lengths := np.sqrt(scatter.diagonal())).all():
         return []
-    correlations = (block / lengths).T @ (block / lengths)
+    correlations = scatter / lengths / lengths[:, None]
     if not linalg.lapack.dpotrf(correlations - CLOSED * np.eye(p))[1]:
         return []  # no combination is nearly constant
     spectrum, vectors = np.linalg.eigh(correlations)

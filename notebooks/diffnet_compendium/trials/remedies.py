@@ -25,6 +25,8 @@ WARNINGS = {
     "log_ratios": "log_ratios(X)",
     "groups": "groups=y",
     "censored": "detection limit",
+    "floor": "floor or ceiling",
+    "total": "cut from the total",
 }
 BASES = "chain", "modules"
 MIN_CHANGE = 0.1
@@ -140,6 +142,8 @@ def false_alarms(rng: np.random.Generator, with_liver: bool) -> Rows:
         "12 against 12": planted.draw(changed, (12, 12), rng),
         "strong factors": planted.draw([planted.base("factors")] * 2, (50, 50), rng),
     }
+    X, y = standardised_draw(changed, (200, 200), rng)
+    tables["five-point items, means differ"] = np.digitize(X + 0.4 * y[:, None], [-1.2, -0.4, 0.4, 1.2]), y
     spam, kind = diffnet.datasets.load_spambase()
     some = np.sort(rng.permutation(len(spam))[:1000])
     tables["Spambase, 1,000 e-mails"] = spam.to_numpy()[some], kind.to_numpy()[some]

@@ -197,3 +197,15 @@ def hub_coverage(rng: np.random.Generator) -> Rows:
     return [
         {"held": ((table.ci_low < 0.6) & (table.ci_high > 0.6)).mean(), "estimate": table.change.mean() / 0.6}
     ]
+
+
+@_quietly
+def shuffled_spambase(rng: np.random.Generator, n: int = 1500) -> Rows:
+    """Shuffle each column of some e-mails within its class, which leaves rare words and no links."""
+    table, kind = diffnet.datasets.load_spambase()
+    some = rng.permutation(len(table))[:n]
+    X, spam = table.to_numpy()[some], kind.to_numpy()[some] == "spam"
+    for rows in spam, ~spam:
+        X[rows] = rng.permuted(X[rows], axis=0)
+    result = diffnet.compare(X, spam, random_state=rng, progress=False)
+    return [{"whole network": result.overall().pvalue <= LEVEL}]
