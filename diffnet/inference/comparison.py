@@ -466,25 +466,17 @@ class Comparison:
         return pd.DataFrame(table | {f"{kind}_{g}": r for g, r in enumerate(outcome.correlations, 1)})
 
     def _question(self) -> list[str]:
-        """Return sentences that say what the links are, where the samples are not independent."""
+        """Return sentences, without their full stops, that say what the links are in a study's design."""
         samples, lines = self._samples, []
         if self.serial and not (samples and samples.order == 0):
-            lines.append(
-                "The links are between innovations: the part of each value that its past does not predict"
-            )
+            lines.append("between innovations: the part of each value that its past does not predict")
         if samples and samples.series is not None:
-            lines.append("The links are those within donors: each donor's mean was removed")
+            lines.append("those within donors: each donor's mean was removed")
         elif samples and samples.averaged:
-            lines.append("The links are those between donors: each donor's samples were averaged")
-        elif (
-            samples
-            and self.links
-            and len(np.unique(series_of(samples.codes, samples.donors))) < len(samples.codes)
-        ):
-            lines.append(
-                f"The links are mostly those {self.links} donors, but pool both kinds; links= parts them"
-            )
-        return lines
+            lines.append("those between donors: each donor's samples were averaged")
+        elif samples and self.links and np.bincount(series_of(samples.codes, samples.donors)).max() > 1:
+            lines.append(f"mostly those {self.links} donors, but pool both kinds")
+        return [f"The links are {line}" for line in lines]
 
     def __repr__(self) -> str:
         first, *others = self.groups
@@ -501,7 +493,9 @@ class Comparison:
             lines.append("That does not show that the groups are alike: small changes need more samples")
             lines.append("Try .overall(), .sets() and .features(), which pool many small changes")
             if not self._test.plain:
-                lines.append('Or try measure="correlation": plain correlations often show more')
+                lines.append(
+                    advise("Or try {measure}: plain correlations often show more", measure="correlation")
+                )
         return printable("\n".join(lines))
 
 

@@ -23,9 +23,21 @@ class Assay(NamedTuple):
             return f"values of {self.title!r}"
         return f"values of {listing(self.names or [], 3)}" if self.beside_others else "values"
 
-    def remedy(self, option: str, call: str) -> Argument:
-        """Advise a transform, for this assay alone. `call` has {} in the place of the table."""
-        if not self.beside_others:
-            return Argument(option, True, call.format("X") + " in place of X")
-        columns = "those columns" if self.title is None else f'X[X.attrs["tables"][{self.title!r}]]'
-        return Argument(option, self.title or True, call.format(columns) + " in their place")
+    @property
+    def as_counts(self) -> Argument:
+        """The advice to normalise this assay alone."""
+        own = self._table
+        return Argument(
+            "normalise_counts", True, f"diffnet.normalise_counts({own}, groups=y) in place of {own}"
+        )
+
+    @property
+    def as_shares(self) -> Argument:
+        """The advice to take its log-ratios."""
+        return Argument("log_ratios", True, f"diffnet.log_ratios({self._table}) in place of {self._table}")
+
+    @property
+    def _table(self) -> str:
+        if self.title is not None:
+            return f'X[X.attrs["tables"][{self.title!r}]]'
+        return "those columns" if self.beside_others else "X"

@@ -51,8 +51,7 @@ def warn_of_low_counts(assay: Assay, groups: np.ndarray) -> bool:
         f"The values look like low counts, and columns such as {name_columns(unequal[:5], names)} are zero "
         "more often in one group. Where sequencing depth or abundance is lower, counting (Poisson) noise "
         "weakens the correlations, which makes false edges even after normalising. If they are counts, start "
-        "from the raw ones and pass "
-        + Message(assay.remedy("normalise_counts", "diffnet.normalise_counts({}, groups=y)"), "."),
+        "from the raw ones and pass " + Message(assay.as_counts, "."),
         DataWarning,
     )
     return True

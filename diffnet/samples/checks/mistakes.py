@@ -59,8 +59,7 @@ def warn_of_raw_counts(assay: Assay) -> bool:
     warn(
         f"The {assay.called} look like raw counts, and the samples' totals run from {totals.min():,.0f} to "
         f"{totals.max():,.0f}. Differences in sequencing depth move all features together, which makes "
-        "false edges. If they are counts, pass "
-        + Message(assay.remedy("normalise_counts", "diffnet.normalise_counts({}, groups=y)"), "."),
+        "false edges. If they are counts, pass " + Message(assay.as_counts, "."),
         DataWarning,
     )
     return True

@@ -34,7 +34,7 @@ def warn_of_shares(assay: Assay) -> bool:
     warn(
         f"Every sample's {assay.called} add up to about {totals.mean():,.6g}, as shares or percentages do. "
         "When one abundant part rises all the others fall together, which makes false edges. If they are "
-        "parts of a whole, pass " + Message(assay.remedy("log_ratios", "diffnet.log_ratios({})"), "."),
+        "parts of a whole, pass " + Message(assay.as_shares, "."),
         DataWarning,
     )
     return True

@@ -91,6 +91,12 @@ SECTIONS = {
             False,
             recent=True,
         ),
+        Option(
+            "time",
+            TEXT,
+            "the column of each row's time, if the rows are time series in any order",
+            recent=True,
+        ),
         Option("missing", LIST, "codes that mean a missing value, such as -99, or mood=9 for one column"),
         Option("impute", SWITCH, "fill in missing values from the most similar samples"),
         Option("censored", SWITCH, "fill in missing values as values below a detection limit", recent=True),
@@ -136,6 +142,13 @@ SECTIONS = {
             SWITCH,
             "with two assays, test only the pairs that have one feature in each",
             False,
+            recent=True,
+        ),
+        Option(
+            "links",
+            TEXT,
+            "with several samples per donor, test the links within donors or between them",
+            "auto",
             recent=True,
         ),
         Option(
@@ -210,7 +223,7 @@ OPTIONS = {option.name: option for section in SECTIONS.values() for option in se
 READING = [
     *("table", "second_table", "group", "samples", "groups", "donors", "covariates", "annotations"),
     *("factors", "missing", "impute", "censored", "samples_in", "long", "repeated", "features", "id_column"),
-    *("header", "sep", "decimal", "encoding", "sheet"),
+    *("header", "sep", "decimal", "encoding", "sheet", "time"),
 ]
 
 

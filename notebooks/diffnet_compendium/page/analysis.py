@@ -53,6 +53,11 @@ class Analysis:
         return list(map(str, self.tests.groups if self.model is None else self.model.groups_))
 
     @property
+    def question(self) -> list[str]:
+        """Sentences that say what the links are, where the samples are not independent."""
+        return [] if self.tests is None else [f"{line}." for line in self.tests._question()]
+
+    @property
     def differ(self) -> bool:
         """Whether the test of the whole network is significant."""
         return self.overall is not None and self.overall.pvalue <= self.tests.fdr
@@ -156,6 +161,7 @@ def analyse(
     between: bool = False,
     min_change: float | None = None,
     serial: bool = False,
+    links: str = "auto",
 ) -> Analysis:
     """Run the tests and fit `model`, whose covariance, reference and seed serve for both."""
     skewed = model.covariance == "auto" and _is_skewed(data)
@@ -164,11 +170,17 @@ def analyse(
     model._check_parameters()  # a slip there should not have to wait for the tests
     if model.random_state is not None:
         check_count("seed", model.random_state, 0)
+    serial = serial or data.times is not None
     found = Analysis(
         data, model.covariance in RANK_BASED, skewed=skewed, serial=serial, seed=model.random_state
     )
     found.sets_file = None if sets is None else str(sets)
-    options = {"fdr": fdr, "between": _two_tables(data) if between else None, "min_change": min_change}
+    options: dict[str, Any] = {
+        "fdr": fdr,
+        "between": _two_tables(data) if between else None,
+        "min_change": min_change,
+    }
+    options |= {"links": links, "serial": serial if data.times is None else data.times}
     n_groups = data.y.nunique()
     try:
         with _without_repeats(min_change):
@@ -188,7 +200,8 @@ def analyse(
         return found
     _announce("Fitting the sparse estimate")
     if serial:
-        data = Data(*filtered_rows(data.X, data.y, data.donors, data.covariates, ranks=found.ranks))  # type: ignore[arg-type]
+        known = data.donors, data.covariates
+        data = Data(*filtered_rows(data.X, data.y, *known, ranks=found.ranks, serial=options["serial"]))  # type: ignore[arg-type]
     with _without_repeats(min_change), _of_the_estimate() if found.tests else nullcontext():
         found.model, found.why_no_stability = fit(data, clone(model).set_params(edge_tests=bool(found.tests)))
         if found.tests is None:
@@ -241,7 +254,6 @@ def _test(found: Analysis, model: DifferentialNetwork, measure: str, options: di
         reference=model.reference,
         donors=data.donors,
         covariates=data.covariates,
-        serial=found.serial,
         random_state=model.random_state,
         **options,
     )

@@ -95,7 +95,7 @@ def lead(found: Analysis) -> str:
             "Some features are very skewed, so all were replaced by their normal scores (the standard normal "
             "quantiles of their ranks)."
         )
-    return " ".join(sentences)
+    return " ".join(sentences + found.question)
 
 
 def _quoted(names: list[str]) -> str:

@@ -49,15 +49,17 @@ def paragraph(found: Analysis) -> str:
         covariates = series([_covariate(column) for _, column in data.covariates.items()])
         sentences.append(f"Every feature was adjusted for {covariates} by regression.")
     if data.donors is not None:
-        sentences.append(
-            f"The samples came from {count(data.donors.nunique(), 'donor')}, who were taken as the "
-            "independent units."
-        )
-    if found.serial:
+        units = found.tests is None or found.tests._samples.repeated
+        role = "were taken as the independent units" if units else "are too few to stand for others"
+        sentences.append(f"The samples came from {count(data.donors.nunique(), 'donor')}, who {role}.")
+    if found.serial and found.tests is not None and not found.tests._samples.order:
+        sentences.append("The samples were in time order, and each donor's series was analysed unfiltered.")
+    elif found.serial:
         sentences.append(
             "The samples were in time order, so each feature was replaced by the residuals (innovations) of "
             "an autoregression, fitted within each group."
         )
+    sentences += found.question
     if found.skewed:
         sentences.append(
             "Some features were very skewed, so all were replaced by their normal scores (a rank-based "
@@ -96,7 +98,8 @@ def _levels(found: Analysis) -> list[str]:
         f"Each of {count(len(found.features), 'feature')} was tested by the sum of the squared differences "
         "in its correlations with all others, computed both directly and after whitening by the pooled "
         f"correlation matrix ({found.features.attrs['shuffles']} permutations).",
-        "The test of the whole network combined the total of those sums with the largest of them.",
+        "The test of the whole network combined the total of those sums with the largest of them, and with "
+        "the strongest single pair.",
         sets if len(found.sets) else "The pooled samples showed no modules to test.",
     ]
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # diffnet check does not wait for scikit-learn
     from diffnet import DifferentialNetwork
 
 FIRST_NAMES = 6  # of the features and of the samples, in a summary
+STEADY_TOTALS = 0.25  # of the variance that unrelated parts would give; shares stay far below it
 
 
 @dataclass(frozen=True)
@@ -40,35 +41,70 @@ class Data:
     remarks: tuple[str, ...] = ()  # the reader's warnings: what it left out, filled in or doubted
     file_for_each_group: bool = False
     notes: pd.DataFrame = field(default_factory=pd.DataFrame)  # the donors, covariates and annotations
+    times: pd.Series | None = None
+    counted: tuple[str, ...] = ()  # the tables that were normalised as counts
 
     def fit(self, model: "DifferentialNetwork") -> "DifferentialNetwork":
         """Fit a model, with the donors and covariates."""
         return model.fit(self.X, self.y, donors=self.donors, covariates=self.covariates)
 
     def normalised(self, seed: int | None = 0) -> "Data":
-        """Take the values for raw counts, and correct them for depth and abundance."""
+        """Take the values for raw counts, and correct them for depth and abundance.
+
+        Of several assays, only those that hold whole numbers are, if there are any.
+        """
         step = (
-            "Each feature's counts were thinned to the same mean in every group, corrected for each sample's "
-            "depth, and logged (diffnet's normalise_counts)."
+            "Each feature's counts{} were thinned to the same mean in every group, corrected for each "
+            "sample's depth, and logged (diffnet's normalise_counts)."
         )
-        return self._transformed(partial(diffnet.normalise_counts, groups=self.y, random_state=seed), step)
+        chosen = self._tables_that(_are_counts) or list(self._tables)
+        transform = partial(diffnet.normalise_counts, groups=self.y, random_state=seed)
+        return replace(self._transformed(transform, chosen, step), counted=tuple(chosen))
 
     def as_log_ratios(self) -> "Data":
-        """Take the values for parts of a whole."""
-        return self._transformed(diffnet.log_ratios, "The values were replaced by their centred log-ratios.")
+        """Take the values for parts of a whole: of several assays, those that hold shares or counts."""
+        chosen = self._tables_that(lambda table: _are_shares(table) or _are_counts(table))
+        chosen = [name for name in chosen if name not in self.counted]
+        if self.counted and not chosen:
+            raise ValueError(
+                advise("{normalise_counts} and {log_ratios} ", normalise_counts=True, log_ratios=True)
+                + "cannot both act on one table: each takes logarithms and removes the samples' totals. Use "
+                "the first for raw counts, and the second for shares."
+            )
+        step = "The values{} were replaced by their centred log-ratios."
+        return self._transformed(diffnet.log_ratios, chosen or list(self._tables), step)
 
-    def _transformed(self, transform: Callable[[pd.DataFrame], pd.DataFrame], step: str) -> "Data":
-        tables = self.X.attrs.get("tables", {"": self.X.columns})  # each assay has its own depth or total
-        X = pd.concat([transform(self.X[names]) for names in tables.values()], axis=1)
+    @property
+    def _tables(self) -> dict[str, Any]:
+        return self.X.attrs.get("tables", {"": self.X.columns})  # each assay has its own depth or total
+
+    def _tables_that(self, suit: Callable[[pd.DataFrame], bool]) -> list[str]:
+        return [name for name, features in self._tables.items() if suit(self.X[features])]
+
+    def _transformed(self, transform: Callable[..., pd.DataFrame], chosen: list[str], step: str) -> "Data":
+        tables = {name: self.X[features] for name, features in self._tables.items()}
+        X = pd.concat([transform(own) if name in chosen else own for name, own in tables.items()], axis=1)
         X.attrs = self.X.attrs
-        return replace(self, X=X, steps=(*self.steps, step))
+        where = f" in {' and '.join(chosen)}" if len(chosen) < len(tables) else ""
+        return replace(self, X=X, steps=(*self.steps, step.format(where)))
 
 
-def load(table: Any, second_table: Any, *, donors: Any, covariates: Any, **options: Any) -> Data:
+def _are_counts(table: pd.DataFrame) -> bool:
+    return bool(((table >= 0) & (table % 1 == 0)).all(axis=None))
+
+
+def _are_shares(table: pd.DataFrame) -> bool:
+    totals = table.sum(axis=1)
+    return bool((table >= 0).all(axis=None) and totals.var() < table.var().sum() * STEADY_TOTALS)
+
+
+def load(
+    table: Any, second_table: Any, *, donors: Any, covariates: Any, time: Any = None, **options: Any
+) -> Data:
     """Read the user's files with `diffnet.read_groups`, or Spambase if none is named."""
     options = {name: value for name, value in options.items() if value is not None}
     if table is None:
-        if any(value is not None for value in (second_table, donors, covariates, *options.values())):
+        if any(value is not None for value in (second_table, donors, covariates, time, *options.values())):
             raise ValueError("Some parameters describe a file, but none is named. Add -p table FILE.")
         print("No file was given, so this report is on Spambase.", file=sys.stderr)
         return Data(*diffnet.datasets.load_spambase())
@@ -82,6 +118,7 @@ def load(table: Any, second_table: Any, *, donors: Any, covariates: Any, **optio
         options["missing"] = _codes(options["missing"])
     factors = options.pop("factors", None)
     donor = [] if donors is None else [str(donors).strip()]
+    clock = [] if time is None else [str(time).strip()]
     others = second_table if isinstance(second_table, list | tuple) else [second_table]
     files = [str(file) for file in (table, *others) if file is not None]
     lists = (
@@ -92,7 +129,7 @@ def load(table: Any, second_table: Any, *, donors: Any, covariates: Any, **optio
     )
     try:
         with warnings.catch_warnings(record=True, action="always", category=diffnet.DataWarning) as caught:
-            X, y, notes, adjust = _read(files, donor, lists, options)
+            X, y, notes, adjust = _read(files, donor + clock, lists, options)
     finally:
         remarks = {worded(found.message): found for found in caught}  # type: ignore[arg-type]
         for found in remarks.values():
@@ -108,16 +145,17 @@ def load(table: Any, second_table: Any, *, donors: Any, covariates: Any, **optio
         tuple(text for text, found in remarks.items() if found.category is diffnet.DataWarning),
         "group" not in options and len(files) == y.nunique() and not files[-1].lower().endswith(".cls"),
         notes,
+        notes[clock[0]] if clock else None,
     )
 
 
 def _read(
-    files: list[str], donor: list[str], lists: tuple[Any, ...], options: dict[str, Any]
+    files: list[str], columns: list[str], lists: tuple[Any, ...], options: dict[str, Any]
 ) -> tuple[pd.DataFrame, pd.Series, pd.DataFrame, list[str]]:
     """Read with the first reading of the lists whose names the files have."""
     refusals = []
     for groups, adjust, others, long in product(*map(parameters.readings, lists)):
-        aside = list(dict.fromkeys([*donor, *adjust, *others]))
+        aside = list(dict.fromkeys([*columns, *adjust, *others]))
         chosen = "all" if groups == ["all"] else groups
         try:
             return *diffnet.read_groups(

@@ -162,3 +162,47 @@ def test_the_estimates_own_troubles_neither_doubt_the_finding_nor_call_tested_fe
         analysis.analyse(given, model, fdr=0.05, measure="correlation")
     assert any(isinstance(text, health.OfEstimate) for text in warned) and not health.serious(warned)
     assert not any("set aside" in text for text in warned)
+
+
+def test_the_report_says_which_links_it_tested():
+    given = replace(data("none", n=120), donors=pd.Series(np.arange(240) // 6))
+    for links in "within", "between":
+        found = analyse(given, links=links)
+        assert all(
+            f"those {links} donors" in text for text in (findings.lead(found), methods.paragraph(found))
+        )
+
+
+def test_a_column_of_times_puts_the_rows_in_order(tmp_path):
+    given = data("pairs", n=200, p=20)
+    X = given.X.apply(lambda column: signal.lfilter([1], [1, -0.9], column))
+    days = pd.date_range("2024-01-01", periods=200).astype(str).tolist() * 2
+    X.assign(group=given.y, day=days).sample(frac=1, random_state=0).to_csv(tmp_path / "t.csv", index=False)
+    found = analyse(
+        reading.load(tmp_path / "t.csv", None, donors=None, covariates=None, group="group", time="day")
+    )
+    pd.testing.assert_frame_equal(found.tests.edges(), diffnet.compare(X, given.y, serial=True).edges())
+    assert found.serial and len(found.tests.edges())
+
+
+def test_each_remedy_acts_on_its_own_table():
+    rng = np.random.default_rng(0)
+    tables = {
+        "reads": rng.poisson(50, (40, 6)),
+        "cells": rng.dirichlet([5] * 6, 40),
+        "serum": rng.normal(10, 1, (40, 6)),
+    }
+    X = pd.concat([pd.DataFrame(values).add_prefix(name) for name, values in tables.items()], axis=1)
+    X.attrs["tables"] = {name: [f"{name}{k}" for k in range(6)] for name in tables}
+    given = reading.Data(X, pd.Series(np.arange(40) % 2))
+    counted = given.normalised()
+    np.testing.assert_array_equal(counted.X.iloc[:, 6:], X.iloc[:, 6:])
+    both = counted.as_log_ratios()
+    expected = [
+        diffnet.normalise_counts(tables["reads"], groups=given.y),
+        diffnet.log_ratios(tables["cells"]),
+    ]
+    np.testing.assert_allclose(both.X, np.hstack([*expected, tables["serum"]]))
+    assert " in reads " in both.steps[0] and " in cells " in both.steps[1]
+    with pytest.raises(ValueError, match="cannot both act on one table"):
+        reading.Data(pd.DataFrame(tables["reads"]), given.y).normalised().as_log_ratios()
