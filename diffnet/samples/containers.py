@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._advice import advise
 from .._checks import as_frame, is_anndata, listing
 
 
@@ -35,8 +36,8 @@ def _refuse_several_tables(X: Any) -> None:
         raise ValueError(
             f"X must be one table, but holds {len(X)} of them. If each is a subject's, with features in "
             "columns, stack them: donors = np.repeat(np.arange(len(X)), [len(table) for table in X]), and "
-            "then diffnet.compare(np.vstack(X), np.asarray(y)[donors], donors=donors). Add serial=True if "
-            "the rows are in time order."
+            "then diffnet.compare(np.vstack(X), np.asarray(y)[donors], "
+            + advise("{donors}donors). Add {serial} if the rows are in time order.", serial=True)
         )
 
 
