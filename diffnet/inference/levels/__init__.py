@@ -28,6 +28,9 @@ class Overall(NamedTuple):
     statistic: float
     pvalue: float
 
+    def __repr__(self) -> str:
+        return f"Overall(statistic={self.statistic:.4g}, pvalue={self.pvalue:.4g})"
+
 
 class Levels:
     """The tests of one study, each computed when it is first asked for."""
