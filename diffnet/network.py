@@ -1,4 +1,4 @@
-"""From an estimate of Δ to tables of edges and hubs, and to a graph."""
+"""From an estimate of Δ to tables of edges and hubs, to a graph, and to its score against the truth."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ from ._checks import default_names
 if TYPE_CHECKING:
     import networkx as nx
 
-__all__ = ["edges", "hubs", "symmetrise", "to_networkx"]
+__all__ = ["edges", "hubs", "score", "symmetrise", "to_networkx"]
+
+SCORES = ["precision", "recall", "f1", "relative_error"]
+ROUNDING = 1e-8  # of the largest entry: what inverting a covariance matrix may leave in place of zero
 
 # XML 1.0 has no way to write these, not even as character references.
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -47,8 +50,7 @@ def edges(delta: Any, names: Iterable[Hashable] | None = None) -> pd.DataFrame:
     """
     matrix = _square(delta)
     labels = _names(names, matrix.shape[0])
-    # The tolerance admits the rounding left by inverting a covariance matrix.
-    if matrix.nnz and abs(matrix - matrix.T).max() > 1e-8 * abs(matrix).max():
+    if matrix.nnz and abs(matrix - matrix.T).max() > ROUNDING * abs(matrix).max():
         raise ValueError(
             "delta is not symmetric, so a pair of features has two values. "
             "Pass diffnet.network.symmetrise(delta), or solve with loss='symmetric'."
@@ -111,6 +113,56 @@ def hubs(edges: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values(["degree", "strength"], ascending=False, kind="stable")
 
 
+def score(estimate: Any, truth: Any) -> pd.Series | pd.DataFrame:
+    """Compare an estimate of Δ with the true one, as in a simulation.
+
+    An edge is right if the true entry has the same sign. An asymmetric estimate has the edges that
+    :func:`symmetrise` leaves it.
+
+    Parameters
+    ----------
+    estimate : sparse or dense array, Path or fitted DifferentialNetwork
+        A model's estimate is divided by its `scale_` first. A default path ends at half of λmax, which cuts a
+        precision-recall curve short: solve it with a smaller `lambda_min_ratio`.
+    truth : sparse or dense array of shape (p, p)
+        The true Δ, such as the third result of :func:`diffnet.simulate`.
+
+    Returns
+    -------
+    pandas.Series or pandas.DataFrame
+        `precision`, the share of the edges that are right; `recall`, the share of the true edges that were
+        found; `f1`, their harmonic mean; and `relative_error`, ‖estimate - truth‖/‖truth‖ in the Frobenius
+        norm, the diagonal included. A share of nothing is NaN. For a Path there is a row for each λ.
+
+    Examples
+    --------
+    >>> truth = np.array([[0, 3, 0], [3, 0, 4], [0, 4, 0]])
+    >>> score(truth * (truth > 3), truth).round(2).to_dict()
+    {'precision': 1.0, 'recall': 0.5, 'f1': 0.67, 'relative_error': 0.6}
+    """
+    truth = _square(truth, "truth")
+    if hasattr(estimate, "deltas"):
+        rows = [_score(_square(delta), truth) for delta in estimate.deltas]
+        return pd.DataFrame(rows, pd.Index(estimate.lambdas, name="lambda"), SCORES, dtype=float)
+    if hasattr(estimate, "scale_"):
+        to_units = sparse.diags_array(1 / estimate.scale_)
+        estimate = to_units @ estimate.delta_ @ to_units
+    return pd.Series(_score(_square(estimate, "estimate"), truth), SCORES)
+
+
+def _score(estimate: sparse.csr_array, truth: sparse.csr_array) -> list[float]:
+    if estimate.shape != truth.shape:
+        raise ValueError(
+            f"estimate has the shape {estimate.shape}, and truth {truth.shape}. They must agree."
+        )
+    true = sparse.triu(truth.multiply(abs(truth) > ROUNDING * abs(truth).max()), 1).sign()
+    found = sparse.triu(symmetrise(estimate), 1).sign()
+    right, n_found, n_true = (found.multiply(true) > 0).sum(), found.count_nonzero(), true.count_nonzero()
+    error, size = np.linalg.norm((estimate - truth).data), np.linalg.norm(truth.data)
+    ratios = (right, n_found), (right, n_true), (2 * right, n_found + n_true), (error, size)
+    return [part / whole if whole else np.nan for part, whole in ratios]
+
+
 def to_networkx(edges: pd.DataFrame, nodes: Iterable[Hashable] | None = None) -> nx.Graph:
     """Build a graph that ``networkx.write_graphml`` can save for Cytoscape or Gephi.
 
@@ -161,16 +213,18 @@ def _with_groups(graph: nx.Graph, groups: Iterable[object]) -> nx.Graph:
     return graph
 
 
-def _square(delta: Any) -> sparse.csr_array:
+def _square(delta: Any, argument: str = "delta") -> sparse.csr_array:
     """Copy a finite square matrix into canonical sparse form, with no stored zeros."""
     shape = np.shape(delta)
     if len(shape) != 2 or shape[0] != shape[1]:
-        raise ValueError(f"delta must be one square matrix, such as path.deltas[-1]; its shape is {shape}.")
+        raise ValueError(
+            f"{argument} must be one square matrix, such as path.deltas[-1]; its shape is {shape}."
+        )
     matrix = sparse.csr_array(delta if sparse.issparse(delta) else np.asarray(delta), dtype=float, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     if not np.isfinite(matrix.data).all():
-        raise ValueError("delta contains NaN or infinity. Pass a solution that converged.")
+        raise ValueError(f"{argument} contains NaN or infinity. Pass a solution that converged.")
     return matrix
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from diffnet.network import _with_groups, edges, hubs, symmetrise, to_networkx
+import diffnet
+from diffnet.network import _with_groups, edges, hubs, score, symmetrise, to_networkx
 
 DELTA = np.array([[9, 1, -3, 0], [1, 0, 2, 0], [-3, 2, 0, 0], [0, 0, 0, 5.0]])
 
@@ -131,3 +132,27 @@ def test_graphml_names_the_groups_before_any_node_or_edge(tmp_path):
 def test_import_loads_no_plotting_library():
     code = "import sys, diffnet.network; assert not {'matplotlib', 'networkx'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_scores_count_signed_edges_and_ignore_rounding():
+    truth = np.diag([2.0, 0, 0, 0])
+    truth[0, 1:], truth[2, 3] = (1, -1, 1), 1e-15
+    estimate = np.zeros((4, 4))
+    estimate[0, 1:3], estimate[2, 3] = (0.5, 1), 1  # right, of the wrong sign, and false
+    truth, estimate = (matrix + np.triu(matrix, 1).T for matrix in (truth, estimate))
+    error = np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
+    assert score(sparse.csr_array(estimate), truth).tolist() == pytest.approx([1 / 3, 1 / 3, 1 / 3, error])
+    assert score(0 * estimate, truth).tolist() == pytest.approx([np.nan, 0, 0, 1], nan_ok=True)
+    assert score(estimate, 0 * truth).tolist() == pytest.approx([0, np.nan, 0, np.nan], nan_ok=True)
+    with pytest.raises(ValueError, match="They must agree"):
+        score(estimate, np.eye(3))
+
+
+def test_a_path_has_a_score_for_each_lambda_and_a_model_is_scored_in_the_datas_units():
+    x1, x2, truth = diffnet.simulate("sparse", 10, 2000, 2000)
+    path = diffnet.solve_path(x1, x2, None, 5, 0.1, loss="asymmetric")
+    table = score(path, truth)
+    assert table.index.tolist() == path.lambdas.tolist()
+    assert table.iloc[-1].tolist() == score(path.deltas[-1], truth).tolist()
+    model = diffnet.DifferentialNetwork(refit=True).fit(10 * np.vstack([x1, x2]), np.arange(4000) >= 2000)
+    assert score(model, truth / 100)["relative_error"] < 0.15

@@ -58,7 +58,8 @@ def solve_path(
         The values of λ, which are solved in decreasing order. The default is a geometric grid that starts at
         λmax, the smallest λ whose estimate is zero. If λmax is 0, it is that one value.
     n_lambdas, lambda_min_ratio : int, float
-        The default grid's length, and its last value as a share of λmax.
+        The default grid's length, and its last value as a share of λmax. The default is the paper's, and
+        ends before weak edges enter: use a smaller share for a whole precision-recall curve.
     loss : {"symmetric", "asymmetric"}
         The asymmetric loss's minimiser is returned as it is; :func:`network.symmetrise` makes it symmetric.
     solver : {"cd", "fista", "admm"}
