@@ -45,7 +45,7 @@ def warn(message: str, category: type[Warning], routine: bool = False, *, code: 
     A `routine` warning only says what was done, and gives no reason to doubt the result. A `code` lets
     the report recognise a warning, whatever its wording.
     """
-    if code in _SILENCED.get():
+    if {code, category.__name__}.intersection(_SILENCED.get()):
         return
     warning = category(message)
     warning.routine, warning.code = routine, code  # type: ignore[attr-defined]
@@ -57,7 +57,7 @@ def warn(message: str, category: type[Warning], routine: bool = False, *, code: 
 
 @contextmanager
 def silenced(*codes: str) -> Iterator[None]:
-    """Withhold the warnings that have these codes, which Python's filters cannot see."""
+    """Withhold warnings by their codes or their classes' names, in this thread alone."""
     token = _SILENCED.set((*_SILENCED.get(), *codes))
     try:
         yield

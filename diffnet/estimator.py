@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,20 +12,27 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _checks, network
+from ._advice import Argument, Message, advise
+from ._checks import silenced
 from ._runtime import printable, serial_blas
 from ._runtime.progress import progress_bar
+from .adaptive.fit import TESTED_AS, Adaptive
 from .inference.comparison import Comparison
 from .inference.preparation import warn_of_weaker_links
 from .path.solve import checked_grid, checked_settings
+from .path.tracer import Path
 from .problem.penalty import PENALTIES
 from .problem.problem import checked_weights
 from .problem.products import row_products
 from .problem.solver import Settings, count_edges
-from .samples.intake import checked_samples
+from .samples.intake import Samples, checked_samples
+from .samples.scaling import pooled_scale
 from .samples.transforms import standardised
 from .selection.criteria import INFORMATION_CRITERIA, NORMS
-from .selection.rules import Choice, Selector
+from .selection.resampled import half_samples
+from .selection.rules import Selector
 from .selection.runner import Runner
+from .selection.search import Choice, Frequencies
 from .selection.study import COVARIANCES, RANK_BASED, Study
 
 if TYPE_CHECKING:
@@ -33,6 +40,16 @@ if TYPE_CHECKING:
 
 AUTO_EDGE_RANGE = 200, 5000  # room for any small study's network; about what a stored Hessian holds
 EDGE_FDR = 0.05  # only sets how far the q-values are exact beyond 1,000 features
+
+
+class Fit(NamedTuple):
+    """What either way of fitting finds."""
+
+    delta: sparse.csr_array
+    scale: np.ndarray
+    path: Path
+    choice: Choice
+    tests: Comparison | None  # for the edges' p-values
 
 
 class DifferentialNetwork(BaseEstimator):
@@ -68,8 +85,12 @@ class DifferentialNetwork(BaseEstimator):
         The seed of the resampling. The answer does not depend on `n_jobs`.
     n_edges : int, optional
         Choose the λ that gives this many edges, or the nearest number below, in place of `criterion`.
-    penalty : {"lasso", "scad", "mcp"}
-        SCAD and MCP shrink large entries less than the lasso does.
+    penalty : {"lasso", "adaptive", "scad", "mcp"}
+        "lasso" is the paper's. **"adaptive" is far more accurate on correlated features.** It leaves the
+        diagonal unpenalised, weighs each pair by its noise and its z-score in :func:`compare`, and always
+        refits the edges. It has its own rule for λ in place of `criterion`, and needs 8 samples in each
+        group, the symmetric loss, no `ridge`, and a covariance other than "spearman" and "kendall". SCAD and
+        MCP shrink large entries less than the lasso does.
     loss : {"symmetric", "asymmetric"}
         Which of the paper's two losses to use. The asymmetric estimate is then made symmetric: of Δij and
         Δji, the smaller in size is kept, or 0 if their signs differ.
@@ -78,13 +99,15 @@ class DifferentialNetwork(BaseEstimator):
     ridge : float
         Added to the diagonal of both covariance matrices. Above zero, a minimum exists at every λ.
     alpha : float
-        The significance level of the permutation rule.
+        The significance level of the permutation rule. With the adaptive penalty, λ is set so that noise
+        would give a first edge with about this chance, and about 1.5 times this share of any further edges.
     n_permutations : int
         The number of shuffles of the labels. The smallest possible p-value is 1/(n_permutations + 1).
     stability : bool
         Whether to add each edge's selection frequency, whatever the criterion: the share of random
         half-samples that select it. Each half-sample's path ends at the chosen λ, or before it has more than
-        twice the network's edges plus ten.
+        twice the network's edges plus ten. With the adaptive penalty, each half-sample has its own z-scores,
+        weights and λ, among the features that the whole data's screen kept; it needs 16 samples in a group.
     n_subsamples : int
         The number of those half-samples.
     norm : {"max", "frobenius"}
@@ -114,19 +137,22 @@ class DifferentialNetwork(BaseEstimator):
     ----------
     delta_ : scipy.sparse.csr_array of shape (p, p)
         The symmetric estimate, in the order of the columns of X, on the scale of `covariance`. It is the
-        solution of `path_` at `lambda_`, except after `refit`, stability selection or the asymmetric loss.
+        solution of `path_` at `lambda_`, except after a refit, stability selection or the asymmetric loss.
+        The adaptive penalty leaves zeros for the features that `compare` sets aside or its screen drops.
     scale_ : ndarray of shape (p,)
         What "scaled" divided the columns by, and otherwise ones. In the data's own units an entry is
         ``delta_[i, j] / (scale_[i] * scale_[j])``.
     lambda_ : float
-        The chosen λ.
+        The chosen λ. With the adaptive penalty it is on the scale of a squared z-score: a pair enters when
+        its z-scores in the test and in the gradient have a product of about λ.
     path_ : Path
-        The solutions that were computed.
+        The solutions that were computed, on the scale of `delta_`. With the adaptive penalty, its objectives,
+        KKT residuals and certificate are those of the weighted problem on the screened features.
     scores_ : ndarray or None
         The information criterion or the held-out loss, for each λ of `path_`.
     pvalue_ : float or None
         From the permutation rule: the p-value of the hypothesis that the two covariance matrices are equal.
-        It is not a p-value for any one edge.
+        It is not a p-value for any one edge. Other rules, and the adaptive penalty, give None.
     groups_ : tuple
         The labels of group 1 and group 2.
     empty_reason_ : str or None
@@ -143,6 +169,14 @@ class DifferentialNetwork(BaseEstimator):
     >>> model = diffnet.DifferentialNetwork().fit(np.vstack([x1, x2]), ["before"] * 200 + ["after"] * 200)
     >>> model.groups_, model.edges()[["source", "target"]].to_numpy().tolist()
     (('after', 'before'), [['x0', 'x1']])
+
+    Among correlated features, the adaptive penalty finds much more of the truth.
+
+    >>> x1, x2, truth = diffnet.simulate("factors", p=100)
+    >>> X, y = np.vstack([x1, x2]), [1] * 200 + [2] * 200
+    >>> model = diffnet.DifferentialNetwork(penalty="adaptive").fit(X, y)
+    >>> bool(diffnet.network.score(model, truth)["f1"] > 0.6)
+    True
     """
 
     def __init__(
@@ -220,41 +254,27 @@ class DifferentialNetwork(BaseEstimator):
         self._check_parameters()
         rng = _checks.random_generator(self.random_state)
         samples = checked_samples(X, y, self.reference, donors, covariates, two_groups=True)
-        names, values, second = samples.names, samples.values, samples.codes == 1
-        weights = checked_weights(self.weights, values.shape[1], self.loss == "symmetric", names)
-        tests = None
-        ranks = self.covariance in RANK_BASED
-        if self.edge_tests:  # first, since they refuse small groups
-            tests = Comparison(
-                samples, EDGE_FDR, "precision", "nonparanormal" if ranks else "empirical", self.progress
-            )
-        else:
-            warn_of_weaker_links(samples, ranks)
+        weights = checked_weights(
+            self.weights, samples.values.shape[1], self.loss == "symmetric", samples.names
+        )
         settings = checked_settings(Settings.tol, self.max_iter, self.max_edges)
         if self.max_edges == "auto" and self.lam is None and self.n_edges is None:
             # Covariances support at most n1·n2 entries, and long before that the edges are noise.
-            most = int(np.clip(second.sum() * (~second).sum() // 4, *AUTO_EDGE_RANGE))
+            most = int(np.clip(np.bincount(samples.codes).prod() // 4, *AUTO_EDGE_RANGE))
             settings = replace(settings, max_edges=most)
-        with serial_blas(), progress_bar(self.progress, "fit", None, " rounds") as bar:
-            study, scale = Study.of(
-                samples, self.covariance, self.loss == "symmetric", self.penalty, self.ridge, weights
-            )
-            settings = replace(settings, watch=partial(_show, bar))
-            selector = Selector(study, settings, rng, Runner(self.n_jobs, self.progress))
-            choice = self._choose(selector)
-            lam = float(selector.tracer.lambdas[choice.index])
-            delta = selector.final_estimate(choice, self.refit)
-            frequency = choice.frequency
-            if frequency is None and self.stability:
-                frequency = selector.frequencies(self.n_subsamples, lam, count_edges(delta))
+        with serial_blas():
+            fit = self._fit_adaptive if self.penalty == "adaptive" else self._fit_unadapted
+            delta, scale, path, choice, tests = fit(samples, weights, settings, rng)
 
+        names, values = samples.names, samples.values
         validate_data(self, values if names is None else pd.DataFrame(columns=names), skip_check_array=True)
-        self.groups_, self.scale_, self.delta_, self.lambda_ = samples.labels, scale, delta, lam
-        self.path_, self.scores_, self.pvalue_ = selector.tracer.path(), choice.criterion, choice.pvalue
-        self._rule, self._edges = (
-            choice.rule,
-            _edge_table(delta, samples.feature_names, values, second, frequency),
+        self.groups_, self.scale_, self.delta_, self.path_ = samples.labels, scale, delta, path
+        self.lambda_, self.scores_, self.pvalue_ = (
+            float(path.lambdas[choice.index]),
+            choice.criterion,
+            choice.pvalue,
         )
+        self._rule, self._edges = choice.rule, _edge_table(delta, samples, choice.frequency)
         if tests:
             self._edges[["pvalue", "qvalue"]] = tests.test(self._edges)[["pvalue", "qvalue"]]
         self.empty_reason_ = choice.why_empty if self._edges.empty else None
@@ -262,6 +282,55 @@ class DifferentialNetwork(BaseEstimator):
             message = f"The network is empty: {self.empty_reason_}."
             _checks.warn(message, _checks.DataWarning, routine=True, code="empty network")
         return self
+
+    def _fit_unadapted(
+        self, samples: Samples, weights: np.ndarray | None, settings: Settings, rng: np.random.Generator
+    ) -> Fit:
+        """Fit the paper's estimator, with the lasso, SCAD or MCP."""
+        tests = self._tests(samples)  # first, since they refuse small groups
+        if not tests:
+            warn_of_weaker_links(samples, self.covariance in RANK_BASED)
+        with progress_bar(self.progress, "fit", None, " rounds") as bar:
+            model = self.covariance, self.loss == "symmetric", self.penalty, self.ridge
+            study, scale = Study.of(samples, *model, weights)
+            runner = Runner(self.n_jobs, self.progress)
+            selector = Selector(study, replace(settings, watch=partial(_show, bar)), rng, runner)
+            choice = self._choose(selector)
+            delta = selector.final_estimate(choice, self.refit)
+            if choice.frequency is None and self.stability:
+                lam = float(selector.tracer.lambdas[choice.index])
+                choice.frequency = selector.frequencies(self.n_subsamples, lam, count_edges(delta))
+        return Fit(delta, scale, selector.tracer.path(), choice, tests)
+
+    def _fit_adaptive(
+        self, samples: Samples, weights: np.ndarray | None, settings: Settings, rng: np.random.Generator
+    ) -> Fit:
+        with progress_bar(self.progress, "fit", None, " rounds") as bar:
+            settings = replace(settings, watch=partial(_show, bar))
+            adaptive = Adaptive(self.covariance, self.alpha, self.lam, self.n_edges, settings)
+            tests = adaptive.tests(samples, self.progress)
+            search, choice = adaptive.solve(tests, weights)
+            scale = np.ones(samples.values.shape[1])
+            if self.covariance == "scaled":
+                scale = pooled_scale(samples.values, samples.second)
+            delta = search.expanded(search.refitted(choice), scale)
+        if self.stability:
+            halves = (
+                half_samples(samples.donors, samples.second, self.n_subsamples, rng)
+                if count_edges(delta)
+                else []
+            )
+            runner = Runner(self.n_jobs, self.progress)
+            choice.frequency = adaptive.frequencies(samples, search.evidence, weights, halves, runner)
+        with silenced("DataWarning"):  # the first tests have given them
+            edge_tests = tests if self.edge_tests and self.covariance in TESTED_AS else self._tests(samples)
+        return Fit(delta, scale, search.path(scale, samples.names), choice, edge_tests)
+
+    def _tests(self, samples: Samples) -> Comparison | None:
+        if not self.edge_tests:
+            return None
+        kind = "nonparanormal" if self.covariance in RANK_BASED else "empirical"
+        return Comparison(samples, EDGE_FDR, "precision", kind, self.progress)
 
     def edges(self) -> pd.DataFrame:
         """List the edges, largest first.
@@ -304,18 +373,18 @@ class DifferentialNetwork(BaseEstimator):
         for argument, options in (
             ("criterion", ("permutation", *INFORMATION_CRITERIA, "cv", "stability")),
             ("covariance", COVARIANCES),
-            ("penalty", PENALTIES),
+            ("penalty", (*PENALTIES, "adaptive")),
             ("loss", ("symmetric", "asymmetric")),
             ("norm", NORMS),
         ):
             _checks.check_option(argument, getattr(self, argument), options)
         _checks.check_number("ridge", self.ridge, zero=True)
         _checks.check_number("alpha", self.alpha, most=0.5)
-        _checks.check_count(
-            f"For alpha={self.alpha:g}, n_permutations",
-            self.n_permutations,
-            int(np.ceil(1 / self.alpha - 1 - 1e-9)),
-        )
+        if self.penalty == "adaptive":
+            self._check_adaptive()
+        else:
+            fewest = int(np.ceil(1 / self.alpha - 1 - 1e-9))
+            _checks.check_count(f"For alpha={self.alpha:g}, n_permutations", self.n_permutations, fewest)
         _checks.check_count("n_subsamples", self.n_subsamples, 2)
         if self.lam is not None:
             _checks.check_number("lam", self.lam)
@@ -323,6 +392,17 @@ class DifferentialNetwork(BaseEstimator):
             _checks.check_count("n_edges", self.n_edges, 1)
             if self.lam is not None:
                 raise ValueError("lam and n_edges each fix λ. Give only one of them.")
+
+    def _check_adaptive(self) -> None:
+        if conflicts := lasso_options(self):
+            name, (alternative, reason) = next(iter(conflicts.items()))
+            raise ValueError(
+                advise("{penalty} cannot go with ", penalty="adaptive")
+                + Message(
+                    Argument(name, getattr(self, name)), f": {reason}. Pass ", Argument(name, alternative)
+                )
+                + advise(", or {penalty}.", penalty="lasso")
+            )
 
     def _choose(self, selector: Selector) -> Choice:
         grid = checked_grid(None, self.n_lambdas, self.lambda_min_ratio)
@@ -363,14 +443,27 @@ class DifferentialNetwork(BaseEstimator):
         return tags
 
 
+def lasso_options(model: DifferentialNetwork) -> dict[str, tuple[Any, str]]:
+    """Return the model's options that the adaptive penalty lacks, each with an alternative and a reason."""
+    options: dict[str, tuple[Any, str]] = {}
+    if model.covariance in ("spearman", "kendall"):
+        options["covariance"] = "nonparanormal", "it works from samples, and not from a p x p matrix"
+    if model.criterion != "permutation":
+        options["criterion"] = "permutation", "by default it has a rule of its own for λ"
+    if model.loss != "symmetric":
+        options["loss"] = "symmetric", "its weights are those of the symmetric loss"
+    if model.ridge:
+        options["ridge"] = 0, "it chooses a ridge of its own, in a way that leaves Δ unchanged"
+    return options
+
+
 def _show(bar: Any, lam: float, nonzeros: int) -> None:
     bar.set_postfix_str(f"lambda {lam:.4g}, {nonzeros:,} entries", refresh=False)
     bar.update()
 
 
-def _edge_table(
-    delta: sparse.csr_array, names: list[str], values: np.ndarray, second: np.ndarray, frequency: Any
-) -> pd.DataFrame:
+def _edge_table(delta: sparse.csr_array, samples: Samples, frequency: Frequencies | None) -> pd.DataFrame:
+    names, values, second = samples.feature_names, samples.values, samples.second
     table = network.edges(delta, names)
     rows, columns = (pd.Index(names).get_indexer(table[end]) for end in ("source", "target"))
     nodes, local = np.unique([rows, columns], return_inverse=True)

@@ -160,7 +160,7 @@ def _score(estimate: sparse.csr_array, truth: sparse.csr_array) -> list[float]:
     right, n_found, n_true = (found.multiply(true) > 0).sum(), found.count_nonzero(), true.count_nonzero()
     error, size = np.linalg.norm((estimate - truth).data), np.linalg.norm(truth.data)
     ratios = (right, n_found), (right, n_true), (2 * right, n_found + n_true), (error, size)
-    return [part / whole if whole else np.nan for part, whole in ratios]
+    return [float(part / whole) if whole else np.nan for part, whole in ratios]
 
 
 def to_networkx(edges: pd.DataFrame, nodes: Iterable[Hashable] | None = None) -> nx.Graph:

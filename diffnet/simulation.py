@@ -72,7 +72,7 @@ def simulate(
 
 
 def _draw(root: sparse.csr_array, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
-    """Return the first p features of samples with the precision matrix Ω = RᵀR, as Ω⁻¹Rᵀ times white noise."""
+    """Return the first p features of samples with the precision matrix Ω = RᵀR: Ω⁻¹Rᵀ times white noise."""
     from scipy.sparse.linalg import splu
 
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0}  # which keep the factors sparse

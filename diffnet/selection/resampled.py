@@ -12,6 +12,7 @@ from ..fast.solver import CoordinateDescent
 from ..network import symmetrise
 from ..path.tracer import Tracer
 from ..problem.solver import Settings, count_edges
+from ..samples.resampling import Donors
 from .study import Study
 
 STEP = 0.95  # between values of λ, where a path only leads to its last one: warm starts stay close
@@ -32,10 +33,17 @@ def descent(lambda_max: float, lam: float) -> np.ndarray:
     return np.geomspace(lambda_max, lam, int(np.log(lam / lambda_max) / np.log(STEP)) + 2)
 
 
-def side_by_side(
-    work: Callable[..., Resampled], shared: tuple[Study, Settings], tasks: list[Any]
-) -> list[Resampled]:
-    """Run several of the tasks below at once."""
+def half_samples(
+    donors: np.ndarray, second: np.ndarray, count: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Return masks of the samples, in complementary pairs, that keep each donor whole."""
+    dealer = Donors(donors, second)
+    splits = [dealer.folds(2, rng) for _ in range(-(-count // 2))]
+    return [split == half for split in splits for half in (0, 1)][:count]
+
+
+def side_by_side(work: Callable[..., Any], shared: Any, tasks: list[Any]) -> list[Any]:
+    """Run several folds or half-samples at once."""
     return in_parallel(partial(work, shared), tasks)
 
 

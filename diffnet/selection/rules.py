@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -13,61 +13,33 @@ from scipy import sparse
 
 from .._advice import Message, advise
 from .._checks import ConvergenceWarning, DataWarning, name_columns, warn, warn_of_constants
-from .._runtime import cached
 from ..fast.solver import CoordinateDescent
-from ..path.tracer import MAX_ITER, Tracer
+from ..path.tracer import MAX_ITER
 from ..problem.solver import Settings, UnboundedError, count_edges
 from ..samples.resampling import Donors
 from .criteria import criterion_values
 from .independence import lambda_above_noise
 from .permutation import shuffle_labels
-from .resampled import STEP, descent, held_out_losses, network_of, selected_edges, side_by_side
+from .resampled import STEP, half_samples, held_out_losses, network_of, selected_edges, side_by_side
 from .runner import Runner
+from .search import LEAST_RATIO, Choice, Frequencies, Search
 from .study import Study
 
-LEAST_RATIO = 1e-4  # no search goes below this share of λmax
 FOLDS = 5  # the usual choice
-SAME_LAMBDA = 1.00001  # bisection ends when its two values of λ are this close: their edges enter together
 AMPLIFIED = 1.5  # times the usual noise: a Gaussian feature with variances of 1 to 7 reaches it as λ falls
 SUSPECTS_SHARE = 0.25  # of alpha, for the pairs that column shuffles cover; any other pairs get half
 SIDE_BY_SIDE = 4  # folds or half-samples in one task
 STABLE = 0.75  # the selection frequency that makes an edge stable
 
-Frequencies = dict[tuple[int, int], float]
 
-
-@dataclass
-class Choice:
-    """A solution of the path, and what the rule found on the way."""
-
-    index: int
-    rule: str
-    why_empty: str
-    criterion: np.ndarray | None = None  # its value at each λ, if the rule has one
-    pvalue: float | None = None
-    frequency: Frequencies | None = None
-
-
-class Selector:
+class Selector(Search):
     """Traces the path of a study as far as a rule needs."""
 
     def __init__(self, study: Study, settings: Settings, rng: np.random.Generator, runner: Runner):
         self.study, self.rng, self.runner = study, rng, runner
         self.settings = replace(settings, watch=None)  # these also go to other processes
-        self.tracer = Tracer(study.problem(), CoordinateDescent, settings)
+        super().__init__(study.problem(), settings)
         self.left_out = self.tracer.problem.loss.left_out
-
-    @cached
-    def lambda_max(self) -> float:
-        """Found as late as possible: it sets up the screen, whose memory would add to the shuffles'."""
-        return self.tracer.checked_lambda_max()
-
-    def fixed(self, lam: float) -> Choice:
-        """Use the λ given, or refuse."""
-        self.tracer.extend(descent(self.lambda_max, lam))
-        if self.tracer.stop_reason != "completed" or not self.tracer.solutions[-1].converged:
-            raise ValueError(self._with_troubles(advise("{lam} cannot be used.", lam=float(f"{lam:g}"))))
-        return Choice(len(self.tracer.lambdas) - 1, "as given", "λ is too large; try a smaller one")
 
     def by_permutation(self, count: int, alpha: float) -> Choice:
         """Test for any difference, and if there is one, stop where noise would start to give edges."""
@@ -95,28 +67,6 @@ class Selector:
             lam = self._lambda_above_noise(lam, alpha, count)
         reason = f"the groups differ (p = {pvalue:.3g}), but no single edge stands out from noise"
         return Choice(self._approach(lam), rule, reason, pvalue=pvalue)
-
-    def by_edge_count(self, wanted: int) -> Choice:
-        """Find the most edges that do not exceed the number wanted, by bisection."""
-        tracer, too_small = self.tracer, 0.0
-        tracer.extend([self.lambda_max])
-        while (found := count_edges(network_of(self.study, tracer.solutions[-1].delta))) < wanted:
-            last = tracer.lambdas[-1]
-            if tracer.stop_reason != "completed" or last <= max(
-                LEAST_RATIO * self.lambda_max, SAME_LAMBDA * too_small
-            ):
-                nearest = advise("at its nearest to {n_edges}, so that λ is used.", n_edges=int(wanted))
-                warn(f"The path has {found} edges " + nearest, ConvergenceWarning)
-                break
-            tracer.extend([np.sqrt(last * too_small) if too_small else STEP * last])
-            if count_edges(network_of(self.study, tracer.solutions[-1].delta)) > wanted:
-                too_small = tracer.lambdas[-1]
-                tracer.retract()
-        if found > wanted:
-            raise ValueError(
-                f"The weights of zero alone give {found} edges. Raise n_edges, or those weights."
-            )
-        return Choice(self._last_converged(), f"for {wanted} edges", f"no λ gives 1 to {wanted} edges")
 
     def by_information(self, grid: np.ndarray, criterion: str, norm: str) -> Choice:
         """Minimise AIC, BIC or EBIC."""
@@ -178,7 +128,7 @@ class Selector:
     def warn_of_amplified_noise(self, choice: Choice) -> None:
         """Name the features whose edges, at a λ that the user fixed, may come from their variances alone."""
         noisy = self.study.amplified(self.tracer.lambdas[choice.index], AMPLIFIED)
-        delta = sparse.triu(network_of(self.study, self.tracer.solutions[choice.index].delta), 1)
+        delta = sparse.triu(self.network(choice.index), 1)
         if (hubs := noisy[np.bincount(np.ravel(delta.nonzero()), minlength=delta.shape[0])[noisy] > 1]).size:
             warn(
                 f"The columns {name_columns(hubs, self.study.names)} have very different variances in the "
@@ -215,9 +165,7 @@ class Selector:
 
     def _subsample(self, count: int, lam: float, most_edges: int) -> tuple[Frequencies, np.ndarray]:
         settings = replace(self.settings, max_edges=min(most_edges, self.settings.max_edges), strict_cap=True)
-        donors = Donors(self.study.donors, self.study.second)
-        splits = [donors.folds(2, self.rng) for _ in range(-(-count // 2))]
-        tasks = [(split == half, lam) for split in splits for half in (0, 1)][:count]
+        tasks = [(half, lam) for half in half_samples(self.study.donors, self.study.second, count, self.rng)]
         frequency, ends = Counter[tuple[int, int]](), []
         for edges, end in self._resample("half-samples", selected_edges, tasks, settings):
             frequency.update(edges)
@@ -252,20 +200,6 @@ class Selector:
         return lambda_above_noise(
             self.study, self.left_out, lam, SUSPECTS_SHARE * alpha, count, self.rng, self.runner
         )
-
-    def _with_troubles(self, message: str) -> str:
-        for trouble in self.tracer.troubles():
-            message += " " + trouble
-        return message
-
-    def _approach(self, lam: float) -> int:
-        """Solve down to λ, or as near as a certified solution exists."""
-        self.tracer.extend(descent(self.lambda_max, max(lam, LEAST_RATIO * self.lambda_max)))
-        return self._last_converged()
-
-    def _last_converged(self) -> int:
-        self.tracer.warn_of_trouble()
-        return self.tracer.last_converged()
 
     def _search(self, grid: np.ndarray, evaluate: Callable[[], np.ndarray]) -> np.ndarray:
         """Evaluate a criterion along the path, and lengthen it for as long as the best value is its last."""
