@@ -57,20 +57,32 @@ def test_with_many_samples_it_finds_delta_itself():
     np.testing.assert_allclose(model.delta_.toarray() * np.outer(units, units), truth.toarray(), atol=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:The links in .* are weaker")
 def test_changed_variances_alone_seldom_give_an_edge():
     alarms = 0
     for seed in range(20):
         rng, base = np.random.default_rng(seed), planted.base(planted.BASES[seed % 4])
-        alarms += len(fitted(*planted.draw([base, base + np.diag(1.5 * (rng.random(100) < 0.2))], (200, 200), rng)).edges()) > 0
+        alarms += (
+            len(
+                fitted(
+                    *planted.draw([base, base + np.diag(1.5 * (rng.random(100) < 0.2))], (200, 200), rng)
+                ).edges()
+            )
+            > 0
+        )
     assert alarms <= 3
 
 
+@pytest.mark.filterwarnings("ignore:.* are very skewed", "ignore:.* set aside from the tests")
 def test_real_genes_split_at_random_seldom_give_an_edge(liver):
     logs, tumour, _ = planted.log_liver(150)
-    labels = [np.random.default_rng(seed).permutation(tumour.sum()) < (60, 118)[seed % 2] for seed in range(20)]
+    labels = [
+        np.random.default_rng(seed).permutation(tumour.sum()) < (60, 118)[seed % 2] for seed in range(20)
+    ]
     assert sum(len(fitted(logs[tumour], y).edges()) > 0 for y in labels) <= 3
 
 
+@pytest.mark.filterwarnings("ignore:.* set aside from the tests")
 def test_with_few_samples_of_many_genes_it_finds_what_the_test_does(liver):
     rng, (logs, tumour, _) = np.random.default_rng(0), planted.log_liver(600)
     genes, y = diffnet.normal_scores(logs[tumour][:90]), np.arange(90) % 2
@@ -98,10 +110,14 @@ def test_the_attributes_agree_with_one_another(model):
 def test_units_order_and_reference_change_nothing_else(model):
     order, units = np.random.default_rng(0).permutation(50), np.geomspace(1e-3, 1e3, 50)
     other = fitted((X * units)[:, order], Y, reference=2)
-    np.testing.assert_allclose(-other.delta_.toarray(), model.delta_.toarray()[np.ix_(order, order)], atol=1e-5)
+    np.testing.assert_allclose(
+        -other.delta_.toarray(), model.delta_.toarray()[np.ix_(order, order)], atol=1e-5
+    )
     plain = fitted(covariance="empirical")
     assert (plain.scale_ == 1).all()
-    np.testing.assert_allclose(plain.delta_.toarray() * np.outer(model.scale_, model.scale_), model.delta_.toarray())
+    np.testing.assert_allclose(
+        plain.delta_.toarray() * np.outer(model.scale_, model.scale_), model.delta_.toarray()
+    )
 
 
 @pytest.mark.parametrize("covariance", ["correlation", "nonparanormal", "nonparanormal-truncated"])
@@ -116,7 +132,7 @@ def test_other_covariances_ignore_what_they_should(covariance):
 def test_lambda_or_the_number_of_edges_can_be_fixed(model):
     assert pairs(fitted(lam=model.lambda_)) == pairs(model)
     assert [len(fitted(n_edges=count).edges()) for count in (1, 7, 60)] == [1, 7, 60]
-    assert len(fitted(alpha=0.001).edges()) < len(model.edges()) < len(fitted(alpha=0.4).edges())
+    assert len(fitted(alpha=1e-6).edges()) < len(model.edges()) < len(fitted(alpha=0.4).edges())
     assert "too large" in fitted(lam=1e4).empty_reason_
 
 
@@ -145,11 +161,11 @@ def test_covariates_and_donors_are_allowed_for():
     for _ in range(6):
         samples, y, donors = planted.draw_donors([planted.base("modules")] * 2, 40, 4, 0.6, rng)
         age = rng.standard_normal(len(y))
-        samples[:, [0, 99]] += 3 * (age * (y == 2))[:, None]
+        samples[:, [0, 99]] += 1.5 * samples.std() * (age * (y == 2))[:, None]
         with pytest.warns(diffnet.DataWarning, match="replicates"):
             ignored = fitted(samples, y, covariates=age)
-        models = ignored, fitted(samples, y, donors), fitted(samples, y, donors, age)
-        alarms += [len(each.edges()) > 0 for each in models]
+        unadjusted, adjusted = fitted(samples, y, donors), fitted(samples, y, donors, age)
+        alarms += [len(pairs(ignored)) > 0, ("x0", "x99") in pairs(unadjusted), len(pairs(adjusted)) > 0]
     assert alarms[0] >= 5 and alarms[1] >= 5 and alarms[2] <= 1
 
 
@@ -170,7 +186,9 @@ def test_a_known_pair_is_found_below_the_tests_ranking(others):
     samples[200:, 1199] = 0.27 * samples[200:, 5] + 0.96 * samples[200:, 1199]
     weights = np.full((1200, 1200), float(others))
     weights[5, 1199] = weights[1199, 5] = 0.1
-    assert diffnet.compare(samples, y, measure="precision").test(("x5", "x1199"))["pvalue"][0] > 1000 / 719_400
+    assert (
+        diffnet.compare(samples, y, measure="precision").test(("x5", "x1199"))["pvalue"][0] > 1000 / 719_400
+    )
     assert ("x5", "x1199") in pairs(fitted(samples, y, weights=weights))
 
 

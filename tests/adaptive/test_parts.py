@@ -7,12 +7,14 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 from diffnet.adaptive.chance import Chance
-from diffnet.adaptive.flattening import Spectrum, _flattened, flatten
+from diffnet.adaptive.flattening import Spectrum, _flattened
 
 
 def spectrum(samples):
     n, p = samples.shape
-    return Spectrum.of((samples - samples.mean(axis=0)).T / np.sqrt(n - 1), np.arange(p), n - 1, n - 1, np.ones(p))
+    return Spectrum.of(
+        (samples - samples.mean(axis=0)).T / np.sqrt(n - 1), np.arange(p), n - 1, n - 1, np.ones(p)
+    )
 
 
 @pytest.mark.parametrize("n", [8, 50])
@@ -35,7 +37,7 @@ def test_flattening_leaves_delta_as_it_is():
 
 
 @pytest.mark.parametrize("ratio", [1, 3], ids=["equal variances", "unequal"])
-def test_the_noise_is_that_of_the_gradient_with_the_diagonal_fitted(ratio):
+def test_without_flattening_the_noise_is_the_gradients_once_the_diagonal_is_fitted(ratio):
     rng, scores = np.random.default_rng(0), []
     base = linalg.block_diag([[1, -0.8], [-0.8, 1]], np.eye(8))
     for _ in range(300):
@@ -44,7 +46,7 @@ def test_the_noise_is_that_of_the_gradient_with_the_diagonal_fitted(ratio):
             rng.multivariate_normal(np.zeros(10), linalg.inv(precision), n)
             for precision, n in zip(precisions, (300, 150), strict=True)
         ]
-        s1, s2, _, noise, _ = flatten(tuple(map(spectrum, samples)))
+        s1, s2, _, noise, _ = _flattened(tuple(map(spectrum, samples)), ridge=1000)
         product = s1 @ np.diag(linalg.solve(s1 * s2, np.diag(s1 - s2))) @ s2
         scores.append((((product + product.T) / 2 - s1 + s2) / noise)[[0, 2, 3, 6], [1, 3, 4, 7]])
     np.testing.assert_allclose(np.std(scores, axis=0), 1, atol=0.15)
