@@ -104,7 +104,7 @@ def _selected_edges(
     adaptive, samples, prior, whole = shared
     with silenced("DataWarning", "ConvergenceWarning"):  # the whole data has given its own
         try:
-            tests = adaptive.tests(_only(samples, half), progress=False)
+            tests = adaptive.tests(samples.only(half), progress=False)
         except TooFewSamplesError:
             raise TooFewSamplesError(
                 "Half of each group is too small for the adaptive penalty, which needs 8 samples in each. "
@@ -115,8 +115,3 @@ def _selected_edges(
     edges = np.column_stack(sparse.triu(tracer.solutions[choice.index].delta, 1).nonzero())
     cut_short = tracer.stop_reason != "completed" and choice.index == len(tracer.solutions) - 1
     return search.evidence.columns[edges], not (cut_short or tracer.failures())
-
-
-def _only(samples: Samples, rows: np.ndarray) -> Samples:
-    given = {name: getattr(samples, name) for name in ("values", "codes", "donors", "covariates")}
-    return replace(samples, **{name: own[rows] for name, own in given.items() if own is not None})
