@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._advice import advise
 from ..network import _square
 from .results import fitted, group_names, solved
 from .style import BLUE, GREY, INK, ORANGE, legible, new_axes, shortened
@@ -110,7 +111,9 @@ def criterion(
     if hasattr(fitted(lambdas), "path_") and values is None:
         model = lambdas
         if model.scores_ is None:
-            raise ValueError('No criterion chose this model\'s λ. Fit it with criterion="bic" or "cv", say.')
+            raise ValueError(
+                advise("No criterion chose this model's λ. Use {criterion}, say.", criterion="bic")
+            )
         lambdas, values = model.path_.lambdas, model.scores_
         selected = model.lambda_ if selected is None else selected
         if label == "Criterion":

@@ -38,3 +38,13 @@ def test_the_critical_lambda_and_the_certificate(loss):
     solved, refused = grid[len(path.lambdas) - 1 :][:2] / problem.lambda_max
     ray = no_minimum.along_certificate(problem, path, [solved, refused]).groupby("share")["objective"].last()
     assert ray[refused] < 0 < ray[solved]
+
+
+def test_a_penalty_with_nothing_to_converge_to_names_the_notebooks_parameters():
+    problem = convergence.Quadratic(*diffnet.simulate("sparse", 30, 10, 10, 0)[:2], "symmetric")
+    with pytest.raises(ValueError, match="share must be between 0 and 1"):
+        convergence.penalty(problem, 1)
+    with pytest.raises(ValueError, match="Raise n, or raise share") as error:
+        convergence.penalty(problem, 0.3)
+    advised = float(str(error.value).split()[-3])
+    assert len(convergence.gaps(problem, convergence.penalty(problem, advised), 5)) == 5
