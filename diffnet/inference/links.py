@@ -14,7 +14,7 @@ from .clusters import REPLICATES_SHARE
 from .preparation import typical_share
 
 LINKS = "auto", "within", "between"
-CHEAP_CENTRING = 0.8  # the share of the rows that centring each donor must leave, for "auto" to do it
+CHEAP_CENTRING = 0.9  # the share of the rows that centring each donor must leave, for "auto" to do it
 
 
 def with_links(samples: Samples, links: str, ranks: bool) -> tuple[Samples, str | None]:
@@ -46,7 +46,7 @@ def with_links(samples: Samples, links: str, ranks: bool) -> tuple[Samples, str 
         return samples, "between"
     if links == "between" or (links == "auto" and typical_share(samples, ranks) > REPLICATES_SHARE):
         return _between(samples), "between"
-    if links == "within" or share_left >= CHEAP_CENTRING:
+    if links == "within" or round(share_left, 9) >= CHEAP_CENTRING:
         return _within(replace(samples, series=series), series), "within"
     return samples, "within" if left.sum() >= len(series) / 2 else "between"
 

@@ -21,7 +21,8 @@ from .residuals import Group, Moments, pair_moments
 
 BARTLETT_CORRECTION = 1.5  # degrees of freedom taken off, so that the ratio's tail is χ² in small groups
 SCORE_HEADROOM, WALD_HEADROOM = 3.0, 1.5  # about what each loses to the ratio, for large changes
-HEAVY_KURTOSIS = 7.0  # of a pair's sum or difference, at which no headroom is left; Gaussians have 3
+WEAK_HEADROOM = 0.75  # times 1 - r², whatever the tails: only near ±1 can a few samples make the ratio huge
+HEAVY_KURTOSIS = 7.0  # of a pair's sum or difference, at which that headroom ends; Gaussians have 3
 # Between these correlations the headroom ends too. Features that mostly lie at one floor become copies in any
 # group that misses their other values, as chance often has it, and a small group cannot show their tails.
 NEAR_COPIES = 0.97, 0.998
@@ -176,7 +177,10 @@ class PairTest:
         # Σt²u² weighs each group by the share that it does not have.
         contrasted = np.sum((1 - shares) * squares, axis=0) / (len(r) - 1)
         cap = score(wald(means, shares) * information.sum(), np.sum(shares * squares, axis=0), contrasted)
-        cap *= headroom(moments, SCORE_HEADROOM) / (self.pairing * inflation.by_donors)
+        room = headroom(moments, SCORE_HEADROOM)
+        if not self.plain:  # the samples' common scales were divided out, which is the worst of heavy tails
+            room = np.maximum(room, 1 + WEAK_HEADROOM * (1 - np.max(r**2, axis=0)))
+        cap *= room / (self.pairing * inflation.by_donors)
         statistics = np.minimum(correlation_ratio(r, information) / inflation.pooled, cap)
         return estimates, inflation.cautious * (1 - r**2) ** 2 / information, statistics, inflation.freedom
 

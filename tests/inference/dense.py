@@ -93,8 +93,12 @@ def pair_tests(groups, pairs, measure):
         if measure == "precision":
             statistic = min(ratio, 1.5**light * cochran) / cautious
         else:
+            least = 1 if measure == "correlation" else 1.75 - 0.75 * max(np.square(r))
             common = np.average(r, weights=information / kurtosis)
-            statistic = min(ratio / pooled, 3**light * _score(pairs_of, common, information))
+            statistic = min(
+                ratio / pooled,
+                max(3**light, least) * _score(pairs_of, common, information),
+            )
         pvalues.append(stats.chi2.sf(statistic, len(groups) - 1))
         everything.append(estimates)
     return np.array(pvalues), np.array(everything)

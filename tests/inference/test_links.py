@@ -25,7 +25,7 @@ def two_questions(sizes, shared=0.5, seed=0):
 @pytest.mark.parametrize("shared", [0.4, 0.8])
 @pytest.mark.parametrize(("links", "pair"), [("between", ["x0", "x1"]), ("within", ["x2", "x3"])])
 def test_each_question_gets_its_own_answer(links, pair, shared):
-    X, y, donors = two_questions([6] * 600, shared)
+    X, y, donors = two_questions([10] * 500, shared)
     result = diffnet.compare(X, y, 0.01, donors=donors, links=links)
     assert result.edges()[["source", "target"]].to_numpy().tolist() == [pair]
     assert result.features().query("qvalue < 0.01").index.sort_values().tolist() == pair
