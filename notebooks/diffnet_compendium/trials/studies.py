@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import linalg, signal, stats
+from sklearn.base import clone
 
 import diffnet
 from diffnet.samples.serial import filtered_rows
@@ -16,7 +17,7 @@ from diffnet_compendium.trials import planted
 
 LEVEL = 0.05
 P, CHANGES = 30, 5
-TESTS = "partial edges", "plain edges", "whole network", "features", "modules", "estimator"
+TESTS = "partial edges", "plain edges", "whole network", "features", "modules", "estimator", "adaptive"
 Study = tuple[np.ndarray, np.ndarray, dict[str, Any]]
 
 
@@ -134,7 +135,7 @@ def _quietly(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @_quietly
 def findings(rng: np.random.Generator, study: str, option: str, changed: bool) -> Rows:
-    """Note which tests report something in one draw. The estimator reports by its p-value."""
+    """Note which tests report something in one draw: the estimator by its p-value, or if adaptive an edge."""
     X, y, known = STUDIES[study](Population(rng, changed))
     ranks = option in ("normal scores", "both")
     if option in ("a covariate in one group", "both"):
@@ -160,6 +161,7 @@ def findings(rng: np.random.Generator, study: str, option: str, changed: bool) -
         X, y, known["donors"], known["covariates"] = filtered_rows(X, y, **known, ranks=ranks)
     covariance = "nonparanormal" if ranks else "scaled"
     model = diffnet.DifferentialNetwork(covariance=covariance, random_state=rng, progress=False)
+    adaptive = clone(model).set_params(penalty="adaptive")
     found = (
         len(partial_links.edges()) > 0,
         len(plain.edges()) > 0,
@@ -167,6 +169,7 @@ def findings(rng: np.random.Generator, study: str, option: str, changed: bool) -
         (plain.features()["qvalue"] <= LEVEL).any(),
         (plain.sets()["qvalue"] <= LEVEL).any(),
         (model.fit(X, y, **known).pvalue_ or 1) <= LEVEL,
+        len(adaptive.fit(X, y, **known).edges()) > 0,
     )
     return [{"study": study, "option": option} | dict(zip(TESTS, found, strict=True))]
 

@@ -25,6 +25,7 @@ def test_nothing_is_found_where_nothing_differs():
     alarms = pd.DataFrame(
         {study: table(study, False, studies.OPTIONS * 2).sum() for study in studies.STUDIES}
     )
+    alarms = alarms.drop("adaptive")  # which promises no level
     # At 5%, a cell passes 3 of its 8 draws once in 2,700 times, and a test 12 of its 104 once in 500.
     assert alarms.max(axis=None) <= 3 and alarms.sum(axis=1).max() <= 12, alarms.T.to_string()
 
