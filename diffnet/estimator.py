@@ -252,8 +252,11 @@ class DifferentialNetwork(BaseEstimator):
             The fitted estimator itself.
         """
         self._check_parameters()
+        return self._fit_checked(checked_samples(X, y, self.reference, donors, covariates, two_groups=True))
+
+    def _fit_checked(self, samples: Samples, compared: Comparison | None = None, links: str = "auto") -> Self:
+        """Fit checked samples. If they have been `compared`, with these `links`, use those regressions."""
         rng = _checks.random_generator(self.random_state)
-        samples = checked_samples(X, y, self.reference, donors, covariates, two_groups=True)
         weights = checked_weights(
             self.weights, samples.values.shape[1], self.loss == "symmetric", samples.names
         )
@@ -263,8 +266,8 @@ class DifferentialNetwork(BaseEstimator):
             most = int(np.clip(np.bincount(samples.codes).prod() // 4, *AUTO_EDGE_RANGE))
             settings = replace(settings, max_edges=most)
         with serial_blas():
-            fit = self._fit_adaptive if self.penalty == "adaptive" else self._fit_unadapted
-            delta, scale, path, choice, tests = fit(samples, weights, settings, rng)
+            fit = partial(self._fit_adaptive, links) if self.penalty == "adaptive" else self._fit_unadapted
+            delta, scale, path, choice, tests = fit(samples, compared, weights, settings, rng)
 
         names, values = samples.names, samples.values
         validate_data(self, values if names is None else pd.DataFrame(columns=names), skip_check_array=True)
@@ -284,10 +287,15 @@ class DifferentialNetwork(BaseEstimator):
         return self
 
     def _fit_unadapted(
-        self, samples: Samples, weights: np.ndarray | None, settings: Settings, rng: np.random.Generator
+        self,
+        samples: Samples,
+        compared: Comparison | None,
+        weights: np.ndarray | None,
+        settings: Settings,
+        rng: np.random.Generator,
     ) -> Fit:
         """Fit the paper's estimator, with the lasso, SCAD or MCP."""
-        tests = self._tests(samples)  # first, since they refuse small groups
+        tests = self._tests(samples, compared)  # first, since they refuse small groups
         if not tests:
             warn_of_weaker_links(samples, self.covariance in RANK_BASED)
         with progress_bar(self.progress, "fit", None, " rounds") as bar:
@@ -303,12 +311,18 @@ class DifferentialNetwork(BaseEstimator):
         return Fit(delta, scale, selector.tracer.path(), choice, tests)
 
     def _fit_adaptive(
-        self, samples: Samples, weights: np.ndarray | None, settings: Settings, rng: np.random.Generator
+        self,
+        links: str,
+        samples: Samples,
+        compared: Comparison | None,
+        weights: np.ndarray | None,
+        settings: Settings,
+        rng: np.random.Generator,
     ) -> Fit:
         with progress_bar(self.progress, "fit", None, " rounds") as bar:
             settings = replace(settings, watch=partial(_show, bar))
-            adaptive = Adaptive(self.covariance, self.alpha, self.lam, self.n_edges, settings)
-            tests = adaptive.tests(samples, self.progress)
+            adaptive = Adaptive(self.covariance, self.alpha, self.lam, self.n_edges, settings, links)
+            tests = adaptive.tests(samples, self.progress, compared)
             search, choice = adaptive.solve(tests, weights)
             scale = np.ones(samples.values.shape[1])
             if self.covariance == "scaled":
@@ -323,12 +337,15 @@ class DifferentialNetwork(BaseEstimator):
             runner = Runner(self.n_jobs, self.progress)
             choice.frequency = adaptive.frequencies(samples, search.evidence, weights, halves, runner)
         with silenced("DataWarning"):  # the first tests have given them
-            edge_tests = tests if self.edge_tests and self.covariance in TESTED_AS else self._tests(samples)
+            same = self.edge_tests and self.covariance in TESTED_AS
+            edge_tests = tests if same else self._tests(samples, compared)
         return Fit(delta, scale, search.path(scale, samples.names), choice, edge_tests)
 
-    def _tests(self, samples: Samples) -> Comparison | None:
+    def _tests(self, samples: Samples, compared: Comparison | None) -> Comparison | None:
         if not self.edge_tests:
             return None
+        if compared:
+            return compared._of_precision(EDGE_FDR)
         kind = "nonparanormal" if self.covariance in RANK_BASED else "empirical"
         return Comparison(samples, EDGE_FDR, "precision", kind, self.progress)
 

@@ -42,16 +42,19 @@ class Adaptive:
     lam: float | None
     n_edges: int | None
     settings: Settings
+    links: str
 
-    def tests(self, samples: Samples, progress: bool | str) -> Comparison:
-        """Test every precision entry, on the scale of the covariance."""
+    def tests(self, samples: Samples, progress: bool | str, compared: Comparison | None = None) -> Comparison:
+        """Test every precision entry, on the scale of the covariance; where it can, as already `compared`."""
+        if compared and self.covariance in TESTED_AS:
+            return compared._of_precision(2 * self.alpha)
         if transform := TRANSFORMS.get(self.covariance):
             samples = replace(samples, values=samples.values.copy())
             for rows in samples.members:
                 samples.values[rows] = transform(samples.values[rows])
         try:
             kind = TESTED_AS.get(self.covariance, "empirical")
-            return Comparison(samples, 2 * self.alpha, "precision", kind, progress)
+            return Comparison(samples, 2 * self.alpha, "precision", kind, progress, links=self.links)
         except TooFewSamplesError as error:
             remedy = advise(
                 " The adaptive penalty rests on those p-values; {penalty} does not.", penalty="lasso"
@@ -105,11 +108,11 @@ def _selected_edges(
     with silenced("DataWarning", "ConvergenceWarning"):  # the whole data has given its own
         try:
             tests = adaptive.tests(samples.only(half), progress=False)
-        except TooFewSamplesError:
+        except ValueError as error:  # the whole data passed, so the cause is the half's size
             raise TooFewSamplesError(
                 "Half of each group is too small for the adaptive penalty, which needs 8 samples in each. "
                 + advise("Pass {stability} or {penalty}.", stability=False, penalty="lasso")
-            ) from None
+            ) from error
         search, choice = adaptive.solve(tests, prior, whole)
     tracer = search.tracer
     edges = np.column_stack(sparse.triu(tracer.solutions[choice.index].delta, 1).nonzero())

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -135,7 +136,7 @@ def compare(
         X, y, reference, donors, covariates, two_groups=False, serial=serial, ranks=ranks
     )
     result = Comparison(samples, fdr, measure, covariance, progress, between, min_change, links)
-    result._unprefixed = unprefixed_names(X)
+    result._unprefixed = unprefixed_names(samples.assays or {})
     # The user may change the table before asking for a test that needs the samples again.
     samples = result._samples or samples
     result._samples, result._seed = replace(samples, values=samples.values.copy("K")), seed
@@ -194,10 +195,8 @@ class Comparison:
         self.serial, self._progress = samples.order is not None, progress
         # Each stage has a bar of its own. This one shows when several are long only together.
         with serial_blas(), progress_bar(progress, "compare", None, " stages") as bar:
-            ranks = covariance == "nonparanormal"
-            self._samples, self.links = with_links(samples, links, ranks)
-            prepared = prepare(self._samples, measure, ranks, min_change or 0.0, progress)
-            self._test, self._tested = prepared.test, self._names[prepared.columns]
+            self._samples, self.links = with_links(samples, links, covariance == "nonparanormal")
+            self._prepare()
             self.n_pairs = self._family.size
             if self.between and not self.n_pairs:
                 raise ValueError(
@@ -207,9 +206,6 @@ class Comparison:
                 )
             bar.update()
             self._ranking = self._rank(FIRST_DEPTH)
-        self.stand_ins = {
-            self._names[column]: " + ".join(self._names[kept]) for column, kept in prepared.stand_ins.items()
-        }
         if (least := self._test.least_pvalue) * self.n_pairs > fdr:
             warn(
                 f"There are too few samples for {self.n_pairs:,} pairs: the least p-value is about "
@@ -217,6 +213,30 @@ class Comparison:
                 "correction for multiple testing. Test fewer features.",
                 DataWarning,
             )
+
+    def _prepare(self) -> None:
+        assert self._samples is not None
+        ranks = self.covariance == "nonparanormal"
+        prepared = prepare(self._samples, self.measure, ranks, self.min_change or 0.0, self._progress)
+        self._test, self._tested = prepared.test, self._names[prepared.columns]
+        self.stand_ins = {
+            self._names[column]: " + ".join(self._names[kept]) for column, kept in prepared.stand_ins.items()
+        }
+
+    def _of_precision(self, fdr: float) -> "Comparison":
+        """Test all the precision entries of the same samples, from these regressions if there are any."""
+        tests = copy(self)
+        for name, member in vars(Comparison).items():
+            if isinstance(member, cached):
+                vars(tests).pop(name, None)
+        tests.fdr, tests.measure, tests.between, tests.min_change = fdr, "precision", None, None
+        if self._test.plain:
+            with serial_blas():
+                tests._prepare()
+        else:
+            tests._test = replace(self._test, precision=True, min_change=0.0)
+        tests.n_pairs, tests._ranking = tests._family.size, tests._rank(FIRST_DEPTH)
+        return tests
 
     @cached
     def _family(self) -> Family:

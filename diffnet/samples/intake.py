@@ -32,6 +32,7 @@ class Samples:
     series: np.ndarray | None = None  # if the links are those within series, an integer for each sample
     averaged: bool = False  # whether the links are those between the donors' means
     order: int | None = None  # of the filter, if the rows are in time order
+    assays: dict[str, list[str]] | None = None  # each one's features, if the reader joined several
 
     @property
     def feature_names(self) -> list[str]:
@@ -119,7 +120,10 @@ def checked_samples(
 
     `two_groups` is for the estimator. With `serial` the rows come back filtered, so that they can be taken as
     independent. A caller that will take normal scores says so by `ranks`: they must precede the filter.
+    A caller with several analyses checks once, and passes the result to each as X.
     """
+    if isinstance(X, Samples):
+        return X
     tables = getattr(X, "attrs", {}).get("tables")
     serial = per_sample("serial", serial, X)
     X, y, donors, covariates = unwrap(X, y, donors, covariates)
@@ -136,7 +140,8 @@ def checked_samples(
     explained = warn_of_values(values, codes, names, tables)
     if design is not None:
         explained |= warn_of_covariates(values, codes, covariates, design)
-    samples = Samples(values, names, labels, codes, np.arange(n) if donors is None else donors, design)
+    units = np.arange(n) if donors is None else donors
+    samples = Samples(values, names, labels, codes, units, design, assays=tables)
     if times is not None or serial:
         if times is None:
             warn_of_disorder(X, series_of(codes, donors))

@@ -10,9 +10,8 @@ import pandas as pd
 from ..._checks import DataWarning, counted, listing, warn
 
 
-def unprefixed_names(X: Any) -> dict[str, str]:
+def unprefixed_names(assays: dict[str, list[str]]) -> dict[str, str]:
     """Return the name in its own file of each feature that was renamed when assays were joined."""
-    assays = X.attrs.get("tables", {}) if isinstance(X, pd.DataFrame) else {}
     return {
         name: name.removeprefix(f"{assay}:")
         for assay, names in assays.items()

@@ -189,9 +189,16 @@ SECTIONS = {
     ],
     "The sparse estimate: the paper's penalised fit of all pairs at once": [
         Option(
+            "penalty",
+            TEXT,
+            "adaptive or lasso; auto is adaptive, unless an option or a small group needs the lasso",
+            "auto",
+            recent=True,
+        ),
+        Option(
             "criterion",
             TEXT,
-            "how to choose the penalty λ: permutation, aic, bic, ebic, cv or stability",
+            "how to choose the lasso's λ: permutation, aic, bic, ebic, cv or stability",
             "permutation",
         ),
         Option("lam", NUMBER, "a fixed penalty λ, in place of the criterion; a larger one gives fewer edges"),
@@ -213,7 +220,7 @@ SECTIONS = {
         Option(
             "n_permutations",
             NUMBER,
-            "permutations of the labels for choosing λ: 199 when quick, 999 when full",
+            "permutations of the labels for the lasso's λ: 199 when quick, 999 when full",
         ),
         Option("n_subsamples", NUMBER, "random half-samples for the stability: 50 when quick, 200 when full"),
     ],

@@ -18,10 +18,12 @@ from diffnet._advice import advise, message_of
 from diffnet._checks import TooFewSamplesError, check_count, silenced
 from diffnet.inference.levels import Overall
 from diffnet.inference.preparation import skewed_columns
-from diffnet.samples.serial import filtered_rows
+from diffnet.samples.intake import Samples, checked_samples
+from diffnet.samples.serial import without_series
 from diffnet.samples.transforms import centred
 from diffnet.selection.study import RANK_BASED
-from diffnet_compendium.page import doubts
+from diffnet_compendium.page import doubts, estimates
+from diffnet_compendium.page.estimates import fit, global_pvalue
 from diffnet_compendium.page.flags import worded
 from diffnet_compendium.page.reading import Data
 
@@ -46,6 +48,7 @@ class Analysis:
     why_no_tests: str | None = None
     why_no_model: str | None = None
     why_no_stability: str | None = None
+    why_lasso: str | None = None  # if the report chose it in place of the adaptive penalty
 
     @property
     def groups(self) -> list[str]:
@@ -163,10 +166,14 @@ def analyse(
     serial: bool = False,
     links: str = "auto",
 ) -> Analysis:
-    """Run the tests and fit `model`, whose covariance, reference and seed serve for both."""
+    """Run the tests and fit `model`, whose covariance, reference and seed serve for both.
+
+    Its covariance and its penalty may be "auto".
+    """
     skewed = model.covariance == "auto" and _is_skewed(data)
     if model.covariance == "auto":
         model = clone(model).set_params(covariance="nonparanormal" if skewed else "scaled")
+    model, why_lasso = estimates.with_penalty(model)
     model._check_parameters()  # a slip there should not have to wait for the tests
     if model.random_state is not None:
         check_count("seed", model.random_state, 0)
@@ -179,16 +186,19 @@ def analyse(
         "fdr": fdr,
         "between": _two_tables(data) if between else None,
         "min_change": min_change,
+        "links": links,
     }
-    options |= {"links": links, "serial": serial if data.times is None else data.times}
-    n_groups = data.y.nunique()
+    n_groups, samples = data.y.nunique(), None
     try:
         with _without_repeats(min_change):
-            _test(found, model, measure, options)
+            samples = _checked(found, model.reference)
+            _test(found, samples, measure, options)
     except TooFewSamplesError as error:
         if n_groups > 2 and found.tests is None:
             remedy = f" Or keep two of the {n_groups} groups, with " + advise("{groups}.")
             raise TooFewSamplesError(message_of(error) + remedy) from None
+        if samples is None:
+            raise
         found.why_no_tests = worded(error)
     doubts.warn_of_copied_samples(data)
     if found.tests is not None:
@@ -199,13 +209,13 @@ def analyse(
         found.why_no_model = f"It compares two groups, and these data have {n_groups}."
         return found
     _announce("Fitting the sparse estimate")
-    if serial:
-        known = data.donors, data.covariates
-        data = Data(*filtered_rows(data.X, data.y, *known, ranks=found.ranks, serial=options["serial"]))  # type: ignore[arg-type]
+    checked = estimates.Checked(without_series(samples), found.tests, links)
+    model = clone(model).set_params(edge_tests=bool(found.tests))
     with _without_repeats(min_change), _of_the_estimate() if found.tests else nullcontext():
-        found.model, found.why_no_stability = fit(data, clone(model).set_params(edge_tests=bool(found.tests)))
+        found.model, found.why_no_stability = fit(checked, model)
+        found.why_lasso = why_lasso if found.model.penalty == model.penalty else estimates.TOO_SMALL
         if found.tests is None:
-            found.pvalue = global_pvalue(data, found.model)
+            found.pvalue = global_pvalue(checked, found.model)
     return found
 
 
@@ -244,17 +254,22 @@ def _two_tables(data: Data) -> list[list[str]]:
     return list(tables.values())
 
 
-def _test(found: Analysis, model: DifferentialNetwork, measure: str, options: dict[str, Any]) -> None:
+def _checked(found: Analysis, reference: Any) -> Samples:
+    """Check the samples, once for all the analyses."""
+    data = found.data
+    serial = found.serial if data.times is None else data.times
+    known = data.donors, data.covariates
+    return checked_samples(data.X, data.y, reference, *known, False, serial=serial, ranks=found.ranks)
+
+
+def _test(found: Analysis, samples: Samples, measure: str, options: dict[str, Any]) -> None:
     data = found.data
     compare = partial(
         diffnet.compare,
-        data.X,
-        data.y,
+        samples,
+        None,
         covariance="nonparanormal" if found.ranks else "empirical",
-        reference=model.reference,
-        donors=data.donors,
-        covariates=data.covariates,
-        random_state=model.random_state,
+        random_state=found.seed,
         **options,
     )
     _announce(f"Testing the pairs of {data.X.shape[1]:,} features, in {len(data.X):,} samples")
@@ -265,30 +280,6 @@ def _test(found: Analysis, model: DifferentialNetwork, measure: str, options: di
     _announce(f"Testing the whole network, the {found.set_word}s and the features")
     found.sets, found.features = found.tests.sets(found.sets_file), found.tests.features()
     found.overall = found.tests.overall()
-
-
-def fit(data: Data, model: DifferentialNetwork) -> tuple[DifferentialNetwork, str | None]:
-    """Fit the model, with stability where that is possible; return it and, if there is none, the reason."""
-    try:
-        data.fit(model)
-    except TooFewSamplesError:
-        if model.criterion == "stability" or not model.stability:
-            raise
-        reason = "the groups are too small to halve (each half needs 2 samples of each, with donors whole)"
-        return data.fit(clone(model).set_params(stability=False)), reason
-    if model.edges().empty:
-        return model, "the network has no edges"
-    return model, None if "frequency" in model.edges() else "it was turned off"
-
-
-def global_pvalue(data: Data, model: DifferentialNetwork) -> float | None:
-    """Return the model's p-value, or run the permutation test if another rule chose λ."""
-    if model.pvalue_ is not None:
-        return model.pvalue_
-    # Only the test is wanted, so what this fit says of its own network would mislead.
-    with warnings.catch_warnings(action="ignore", category=diffnet.ConvergenceWarning):
-        test = {"criterion": "permutation", "lam": None, "n_edges": None, "stability": False}
-        return data.fit(clone(model).set_params(**test, edge_tests=False)).pvalue_
 
 
 def _announce(text: str) -> None:

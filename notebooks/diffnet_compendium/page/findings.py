@@ -203,6 +203,20 @@ def covariance_test(found: Analysis) -> str:
     return f"No evidence that the groups differ in their covariances as a whole ({test})."
 
 
+def penalty(found: Analysis) -> str:
+    """Say which penalty the estimate has, and why if that is not the usual one."""
+    assert found.model is not None
+    if found.model.penalty == "adaptive":
+        return (
+            "The penalty is adaptive: it is lighter on a pair that a test of Δ finds changed, and λ is on "
+            "the scale of a squared z-score. That test shares its samples with the test of the edges, so "
+            "where the two lists agree, one does not confirm the other."
+        )
+    because = f", because {found.why_lasso}" if found.why_lasso else ""
+    name = "the plain lasso" if found.model.penalty == "lasso" else found.model.penalty.upper()
+    return f"The penalty is {name}{because}."
+
+
 def estimate(found: Analysis) -> str:
     """Sum up the estimator's edges, and how far the tests bear them out."""
     assert found.model is not None

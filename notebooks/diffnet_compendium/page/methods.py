@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 import diffnet
+from diffnet.adaptive.estimate import FURTHER_EDGE
 from diffnet_compendium.page.analysis import Analysis
 from diffnet_compendium.page.wording import MEASURES, count, percent, series
 
@@ -26,6 +27,13 @@ COVARIANCES = {
     "spearman": "transformed Spearman correlations",
     "kendall": "transformed Kendall correlations",
 }
+PENALTIES = {"lasso": "ℓ1", "adaptive": "ℓ1", "scad": "SCAD", "mcp": "MCP"}
+ADAPTIVE = [
+    "The penalty was adaptive: the diagonal was left free, and each pair was weighted by its noise over its "
+    "z-score in a test of the precision matrices' entries.",
+    "The features were first screened by those z-scores, and the covariances' largest eigenvalues were "
+    "flattened in a way that leaves the difference unchanged.",
+]
 PACKAGES = {"NumPy": "numpy", "SciPy": "scipy", "Numba": "numba", "scikit-learn": "scikit-learn"}
 REFERENCES = {
     "Benjamini and Hochberg": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a "
@@ -127,26 +135,36 @@ def _edges(found: Analysis) -> list[str]:
 
 
 def _estimator(model: diffnet.DifferentialNetwork, stability: bool) -> list[str]:
+    adaptive = model.penalty == "adaptive"
     if model.lam is not None:
         rule = "fixed in advance"
     elif model.n_edges is not None:
         rule = f"chosen to give at most {count(model.n_edges, 'edge')}"
+    elif adaptive:
+        rule = (
+            f"chosen so that noise would give a first edge with a chance of about {percent(model.alpha)}, "
+            f"and about {percent(FURTHER_EDGE * model.alpha)} of any further edges"
+        )
     else:
         shuffles = f"{model.n_permutations:,} permutations of the labels, at level {model.alpha:g}"
         rule = f"chosen by {RULES.get(model.criterion, shuffles)}"
     sentences = [
-        "The difference of the two precision matrices was estimated by the ℓ1-penalised quadratic loss of "
-        f"Tang, Yu and Wang (2019), from {COVARIANCES[model.covariance]}"
-        f"{f' and a ridge of {model.ridge:g}' if model.ridge else ''}. The penalty, λ = {model.lambda_:.4g}, "
-        f"was {rule}."
+        "The difference of the two precision matrices was estimated by the "
+        f"{PENALTIES[model.penalty]}-penalised quadratic loss of Tang, Yu and Wang (2019), from "
+        f"{COVARIANCES[model.covariance]}{f' and a ridge of {model.ridge:g}' if model.ridge else ''}.",
+        *(ADAPTIVE if adaptive else []),
+        f"The penalty, λ = {model.lambda_:.4g}{' on the scale of a squared z-score' * adaptive}, was {rule}.",
     ]
-    if model.covariance in ("scaled", "empirical") and model.lam is None and model.n_edges is None:
+    if adaptive:
+        sentences.append("The selected edges were then refitted without a penalty.")
+    elif model.covariance in ("scaled", "empirical") and model.lam is None and model.n_edges is None:
         sentences.append(
             "Where a feature's variance differed between the groups, λ was kept above the level at which "
             "that feature, permuted within groups, would gain edges."
         )
     if stability:
-        sentences.append(f"Selection frequencies came from {model.n_subsamples:,} half-samples.")
+        own = ", each with its own weights, among the features that the screen kept" * adaptive
+        sentences.append(f"Selection frequencies came from {model.n_subsamples:,} half-samples{own}.")
     return sentences
 
 

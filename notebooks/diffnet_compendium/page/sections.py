@@ -164,6 +164,7 @@ def estimate(found: Analysis, output_dir: str | Path) -> None:
     if found.model is None:
         return say(f"The estimate was not made. {found.why_no_model} Choose two with --groups A,B.", "note")
     model, edges = found.model, found.model.edges()
+    say(findings.penalty(found))
     drawn = figures.network(found, edges)
     if edges.empty:
         outputs.save_figure(*drawn, "your_data_network", output_dir)
