@@ -1,7 +1,7 @@
 // What the stylesheet cannot do, since it needs elements that the notebooks' outputs do not have.
 document.addEventListener("DOMContentLoaded", () => {
   // A browser would break 1.5e-18 at its minus sign, and would not break partial_correlation_1 at all.
-  for (const cell of document.querySelectorAll(".cell_output td")) {
+  for (const cell of document.querySelectorAll(".cell_output :is(td, th)")) {
     if (/\de-\d/.test(cell.textContent)) cell.style.whiteSpace = "nowrap";
   }
   for (const heading of document.querySelectorAll(".cell_output thead th:not(:has(*))")) {
