@@ -73,7 +73,7 @@ def test_changed_variances_alone_seldom_give_an_edge():
     assert alarms <= 3
 
 
-@pytest.mark.filterwarnings("ignore:.* are very skewed", "ignore:.* set aside from the tests")
+@pytest.mark.filterwarnings("ignore:.* are very skewed", "ignore:The tests set aside")
 def test_real_genes_split_at_random_seldom_give_an_edge(liver):
     logs, tumour, _ = planted.log_liver(150)
     labels = [
@@ -82,7 +82,7 @@ def test_real_genes_split_at_random_seldom_give_an_edge(liver):
     assert sum(len(fitted(logs[tumour], y).edges()) > 0 for y in labels) <= 3
 
 
-@pytest.mark.filterwarnings("ignore:.* set aside from the tests")
+@pytest.mark.filterwarnings("ignore:The tests set aside")
 def test_with_few_samples_of_many_genes_it_finds_what_the_test_does(liver):
     rng, (logs, tumour, _) = np.random.default_rng(0), planted.log_liver(600)
     genes, y = diffnet.normal_scores(logs[tumour][:90]), np.arange(90) % 2

@@ -1,48 +1,39 @@
-"""Score estimates of Δ against the truth, on the paper's two designs and three of our own."""
+"""Score estimates of Δ against the truth, on the paper's designs and on some with many edges."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import linalg, sparse
 
 import diffnet
 from diffnet_compendium.common.replications import Rows
 from diffnet_compendium.paper.baselines import METHODS
 
 CASES = {"sparse": "Sparse case", "asymptotic": "Asymptotic sparse case"}
-OWN = ("sparse Ω", "dense Ω", "dense Ω, n = p/2")
-CHANGES, CHANGE = 10, 0.4
+OWN = ("random", "factors", "factors, n = p/2")
 BEST = {"raw_f1": "max", "f1": "max", "error": "min"}  # how each of `scores` is best
 
 
-def precisions(dense: bool, p: int, rng: np.random.Generator) -> np.ndarray:
-    """Return Ω1 and Ω2, which differ in ten pairs with no feature in common.
-
-    Their shared part has a least eigenvalue of a half. It links p pairs or, if dense, every pair, by entries
-    whose standard deviation is the size of a change.
-    """
-    nodes, change, count = rng.permutation(p), np.zeros((p, p)), min(CHANGES, p // 2)
-    change[nodes[:count], nodes[count : 2 * count]] = CHANGE * rng.choice([-1, 1], count)
-    if dense:
-        loadings = rng.standard_normal((p, max(p // 10, 1)))
-        shared = np.eye(p) / 2 + CHANGE * loadings @ loadings.T / np.sqrt(loadings.shape[1])
-    else:
-        rows, columns = rng.permutation(np.transpose(np.triu_indices(p, 1)))[:p].T
-        links = np.zeros((p, p))
-        links[rows, columns] = links[columns, rows] = rng.choice([-1, 1], len(rows))
-        shared = np.eye(p) - links / (2 * np.linalg.eigvalsh(links)[0])
-    return np.array([shared + sign * (change + change.T) / 2 for sign in (-1, 1)])
+def reversed_edge(
+    p: int, n: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+    """Draw the paper's sparse case with +1 in place of its edge of -1."""
+    first, truth = linalg.inv(linalg.toeplitz((-0.5) ** np.arange(p))), np.zeros((p, p))
+    truth[:2, :2] = [[0, 1], [1, 2]]
+    roots = linalg.cholesky(first), linalg.cholesky(first + truth)
+    x1, x2 = (linalg.solve_triangular(root, rng.standard_normal((p, n))).T for root in roots)
+    return x1, x2, sparse.csr_array(truth)
 
 
-def draw(case: str, p: int, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return both groups and the true Δ, for one of `CASES` or `OWN`."""
-    if case in CASES:
-        x1, x2, truth = diffnet.simulate(case, p, n, n, rng)
-        return x1, x2, truth.toarray()
-    omegas, n = precisions(case.startswith("dense"), p, rng), p // 2 if case.endswith("p/2") else n
-    x1, x2 = (np.linalg.solve(np.linalg.cholesky(each).T, rng.standard_normal((p, n))).T for each in omegas)
-    return x1, x2, omegas[1] - omegas[0]
+def draw(
+    case: str, p: int, n: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+    """Return both groups and the true Δ, for a case of `diffnet.simulate`, one of `OWN`, or "reversed"."""
+    if case == "reversed":
+        return reversed_edge(p, n, rng)
+    n = p // 2 if case.endswith("p/2") else n
+    return diffnet.simulate(case.partition(",")[0], p, n, n, rng)
 
 
 def scores(delta: np.ndarray, truth: np.ndarray) -> dict[str, float]:
@@ -70,7 +61,7 @@ def compare(
     for method in methods:
         grid = pd.DataFrame(
             {"converged": fit.converged, "at_end": fit.at_end}
-            | ({} if fit.delta is None else scores(fit.delta, truth))
+            | ({} if fit.delta is None else scores(fit.delta, truth.toarray()))
             for fit in METHODS[method](x1, x2)
         )
         best, inner = grid.agg(BEST).to_dict(), grid[~grid["at_end"]].agg(BEST).to_dict()
@@ -87,7 +78,7 @@ def exact_support(path: diffnet.Path, truth: sparse.csr_array) -> np.ndarray:
 
 def recovery(rng: np.random.Generator, case: str, p: int, n: int) -> Rows:
     """Say whether some λ of the paper's grid gives the exact support, or the exact edges, on one draw."""
-    x1, x2, truth = diffnet.simulate(case, p, n, n, rng)
+    x1, x2, truth = draw(case, p, n, rng)
     path = diffnet.solve_path(x1, x2)
     edges = any((sparse.triu(delta.sign() - truth.sign(), 1) != 0).nnz == 0 for delta in path.deltas)
     return [{"case": case, "p": p, "support": bool(exact_support(path, truth).any()), "edges": edges}]

@@ -38,7 +38,7 @@ def test_replications_run_on_a_dask_cluster():
 
 def test_scores_are_the_best_over_all_thresholds():
     rng = np.random.default_rng(0)
-    truth = np.triu(simulations.draw("sparse Ω", 12, 5, rng)[2], 1)
+    truth = np.triu(simulations.draw("random", 30, 5, rng)[2].toarray(), 1)
     estimate = np.triu(truth + 0.2 * rng.standard_normal(truth.shape), 1).round(1)  # with ties and zeros
     kept = [estimate * (np.abs(estimate) > cut) for cut in np.unique(np.abs(estimate))]
     f1 = [f1_score(truth.ravel() != 0, each.ravel() != 0) for each in kept]
@@ -48,19 +48,18 @@ def test_scores_are_the_best_over_all_thresholds():
     assert simulations.scores(0 * truth, truth) == {"raw_f1": 0, "f1": 0, "error": 1}
 
 
-@pytest.mark.parametrize(("case", "links"), [("sparse Ω", range(30, 41)), ("dense Ω", [435])])
-def test_our_designs_have_the_networks_that_they_state(case, links):
+@pytest.mark.parametrize(("case", "entries"), [("random", 12), ("factors", 24), ("reversed", 3)])
+def test_our_designs_have_the_networks_that_they_state(case, entries):
     x1, x2, truth = simulations.draw(case, 30, 100_000, np.random.default_rng(0))
     first, second = (np.linalg.inv(np.cov(x, rowvar=False)) for x in (x1, x2))
-    np.testing.assert_allclose(second - first, truth, atol=0.1)
-    assert np.count_nonzero(truth) == 20
-    omega = simulations.precisions(case == "dense Ω", 30, np.random.default_rng(0))[0]
-    assert np.count_nonzero(np.triu(omega, 1)) in links
+    np.testing.assert_allclose(second - first, truth.toarray(), atol=0.1)
+    assert truth.nnz == entries
+    assert len(simulations.draw("factors, n = p/2", 30, 200, np.random.default_rng(0))[0]) == 15
 
 
 def test_the_fused_baseline_agrees_with_a_generic_solver():
     cp = pytest.importorskip("cvxpy")
-    x1, x2, _ = simulations.draw("dense Ω", 6, 60, np.random.default_rng(0))
+    x1, x2, _ = simulations.draw("factors", 6, 60, np.random.default_rng(0))
     s, off = np.array([np.cov(x, rowvar=False, bias=True) for x in (x1, x2)]), 1 - np.eye(6)
     grid = [(0.05, 0.2), (0.05, 0.05), (0.001, 0.05)]  # in turn, so that the warm starts are tested too
     for (sparsity, fusion), (found, converged) in zip(grid, baselines.fused_precisions(s, grid), strict=True):
