@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
@@ -21,6 +22,7 @@ from diffnet_compendium.speed.workloads import Work, groups, labelled, workload
 LARGEST_VERIFIED = 20_000  # the independent residual costs many passes
 _FIRST_ANSWER = """
 import time
+import timeit
 import diffnet
 X, y = diffnet.datasets.load_spambase()
 x1, x2 = diffnet.normal_scores(X[y == "spam"]), diffnet.normal_scores(X[y != "spam"])
@@ -73,6 +75,29 @@ def against_covariances(work: Work, repeats: int) -> dict[str, Any]:
         seconds, path = timed(lambda: diffnet.solve_path(x1, x2, **work["options"]))
         ours.append(seconds)
     return {"seconds": ours, "baseline": baseline, **describe(path), "verified": _verify(x1, x2, path)}
+
+
+def time_gradient(p: int, n: int, sparse: bool, repeats: int) -> dict[str, Any]:
+    """Time the core's gradient and the formula as one line of NumPy, in turn, at a dense or a sparse Δ.
+
+    The line takes only two products, since for a symmetric Δ the other two give their transpose.
+    """
+    x1, x2, truth = diffnet.simulate("random", p, n, n)
+    noise = np.random.default_rng(0).standard_normal((p, p))
+    delta, loss = truth.toarray() if sparse else noise + noise.T, diffnet.core.Loss(x1, x2)
+    s1, s2 = (np.cov(x, rowvar=False, bias=True) for x in (x1, x2))
+    difference, number = s1 - s2, max(10**8 // p**3, 3)
+    calls = {
+        "seconds": lambda: loss.gradient(delta),
+        "baseline": lambda: ((product := s1 @ delta @ s2) + product.T) / 2 - difference,
+    }
+    np.testing.assert_allclose(calls["seconds"](), calls["baseline"](), atol=1e-8)
+    times: dict[str, list[float]] = {name: [] for name in calls}
+    for _ in range(repeats):
+        for name, call in calls.items():
+            settle()
+            times[name].append(min(timeit.repeat(call, number=number, repeat=3)) / number)
+    return times
 
 
 def time_solver(work: Work, repeats: int = 1, cap: float | None = None, **options: Any) -> dict[str, Any]:
