@@ -32,7 +32,7 @@ book: install
 	@echo "Open results/book/index.html"
 
 test: install
-	$(RUN) -m pytest
+	$(RUN) -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 # Every "name>=version" becomes an exact pin, in an environment of its own.
 # That scikit-learn's estimator checks cannot be imported beside anndata without SCIPY_ARRAY_API.
@@ -40,7 +40,7 @@ test-lowest:
 	"$(PYTHON)" -m venv .venv-lowest
 	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/pins.txt
 	.venv-lowest/bin/python -m pip install --disable-pip-version-check --constraint .venv-lowest/pins.txt --editable ".[dev]"
-	SCIPY_ARRAY_API=1 NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/python -m pytest
+	SCIPY_ARRAY_API=1 NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/python -m pytest --numprocesses auto
 
 lint: install
 	$(RUN) -m ruff check .

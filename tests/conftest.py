@@ -1,12 +1,27 @@
+import os
 import warnings
 
 import numpy as np
 import pytest
 from diffnet_compendium.trials import planted
+from threadpoolctl import threadpool_limits
 
 import diffnet
 from diffnet import datasets
 from diffnet.samples.intake import checked_samples
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread_for_each_worker():
+    """BLAS's threads spin while they wait, which starves other workers. A test of threads asks for more."""
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        yield
+        return
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        patch.setenv("OMP_NUM_THREADS", "1")  # for the processes that tests start
+        yield
 
 
 @pytest.fixture

@@ -22,7 +22,9 @@ from .residuals import Group, Moments, pair_moments
 BARTLETT_CORRECTION = 1.5  # degrees of freedom taken off, so that the ratio's tail is χ² in small groups
 SCORE_HEADROOM, WALD_HEADROOM = 3.0, 1.5  # about what each loses to the ratio, for large changes
 WEAK_HEADROOM = 0.75  # times 1 - r², whatever the tails: only near ±1 can a few samples make the ratio huge
-HEAVY_KURTOSIS = 7.0  # of a pair's sum or difference, at which that headroom ends; Gaussians have 3
+# Between these kurtoses that headroom ends; Gaussians have 3. The score's is that of a pair's sum or
+# difference. Wald's statistic does not lean on either, and takes Mardia's, which is less noisy.
+SCORE_KURTOSIS, WALD_KURTOSIS = (3.0, 7.0), (3.5, 6.0)
 # Between these correlations the headroom ends too. Features that mostly lie at one floor become copies in any
 # group that misses their other values, as chance often has it, and a small group cannot show their tails.
 NEAR_COPIES = 0.97, 0.998
@@ -177,7 +179,7 @@ class PairTest:
         # Σt²u² weighs each group by the share that it does not have.
         contrasted = np.sum((1 - shares) * squares, axis=0) / (len(r) - 1)
         cap = score(wald(means, shares) * information.sum(), np.sum(shares * squares, axis=0), contrasted)
-        room = headroom(moments, SCORE_HEADROOM)
+        room = headroom(moments.correlation, moments.kurtosis, SCORE_KURTOSIS, SCORE_HEADROOM)
         if not self.plain:  # the samples' common scales were divided out, which is the worst of heavy tails
             room = np.maximum(room, 1 + WEAK_HEADROOM * (1 - np.max(r**2, axis=0)))
         cap *= room / (self.pairing * inflation.by_donors)
@@ -191,7 +193,8 @@ class PairTest:
         # The mean of the samples' spreads is itself uncertain, and multiplies every entry.
         scale_noise = np.array([[group.spreads.var()] for group in self.groups]) * r**2 / (1 + r**2)
         inflation = self._inflation(moments, shared, weights / weights.sum(axis=0), scale_noise)
-        cap = wald(estimates, weights) * headroom(moments, WALD_HEADROOM)
+        mardia = 3 * (moments.sums + moments.differences + 2 * moments.mixed) / 8
+        cap = wald(estimates, weights) * headroom(r, mardia, WALD_KURTOSIS, WALD_HEADROOM)
         statistics = np.minimum(precision_ratio(r, scale, information), cap) / inflation.cautious
         return estimates, inflation.cautious / weights, statistics, inflation.freedom
 
@@ -248,10 +251,10 @@ def wald(estimates: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.sum(weights * (estimates - np.average(estimates, 0, weights)) ** 2, axis=0)
 
 
-def headroom(moments: Moments, most: float) -> np.ndarray:
+def headroom(r: np.ndarray, kurtosis: np.ndarray, limits: tuple[float, float], most: float) -> np.ndarray:
     """Return the factor on a cap: `most` for Gaussians, and 1 for heavy tails or copies in any group."""
-    light = np.interp(np.log(moments.kurtosis.max(axis=0)), np.log([3, HEAVY_KURTOSIS]), [1, 0])
-    distinct = np.interp(np.abs(moments.correlation).max(axis=0), NEAR_COPIES, [1, 0])
+    light = np.interp(np.log(kurtosis.max(axis=0)), np.log(limits), [1, 0])
+    distinct = np.interp(np.abs(r).max(axis=0), NEAR_COPIES, [1, 0])
     return most ** (light * distinct)
 
 

@@ -88,6 +88,11 @@ def pair_tests(groups, pairs, measure):
         cautious = max(pooled, np.average(tails, weights=1 - weights / weights.sum()))
         kurtosis = [max(stats.kurtosis(a + b), stats.kurtosis(a - b), 0) + 3 for a, b in pairs_of]
         light = max(1 - np.log(max(kurtosis) / 3) / np.log(7 / 3), 0)
+        if measure == "precision":
+            centred = [np.column_stack(pair) - np.mean(pair, axis=1) for pair in pairs_of]
+            distances = [np.sum(x @ np.linalg.inv(x.T @ x / len(x)) * x, axis=1) for x in centred]
+            mardia = max(3 * np.mean(squares**2) / 8 for squares in distances)
+            light = np.clip(1 - np.log(mardia / 3.5) / np.log(6 / 3.5), 0, 1)
         light *= np.clip((0.998 - np.abs(r).max()) / (0.998 - 0.97), 0, 1)
         ratio = _ratio(covariances, information, measure, estimates)
         if measure == "precision":
