@@ -15,6 +15,7 @@ from ..samples.largest import largest
 
 LEAST_SPREAD = 0.1  # a feature that others explain exactly would otherwise lose its penalty
 BAND = 192  # features in one task: their products with all the others stay in the processor's cache
+LEAST_BAND = 64  # a task with fewer features would spend most of its time in Python
 CANDIDATES = 24  # that one pass gives a feature; each costs a product at every step
 CANDIDATE_SHARE = 0.8  # a product above this share of σ·λ may cross it when the fit moves
 MOST_NEIGHBOURS = 400  # a fit this dense is no sparse regression
@@ -73,7 +74,8 @@ def regress_on_others(
         failed = np.union1d(pending, np.flatnonzero(sizes == MOST_NEIGHBOURS))
         return fits.as_rows(p), own[failed]
 
-    slopes, failed = zip(*in_parallel(fit, bands(len(chosen), min(BAND, -(-len(chosen) // 4)))), strict=True)
+    width = min(max(-(-len(chosen) // 4), LEAST_BAND), BAND)
+    slopes, failed = zip(*in_parallel(fit, bands(len(chosen), width)), strict=True)
     return sparse.vstack(slopes, format="csr"), np.concatenate(failed)
 
 

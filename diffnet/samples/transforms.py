@@ -1,5 +1,6 @@
 """Transformations of one group's samples: normal scores, standardising and rank correlations."""
 
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Any
 
@@ -42,11 +43,15 @@ def normal_scores(x: Any, *, truncate: bool = False) -> Any:
     values = as_matrix("x", x)
     if (n := len(values)) < 2:
         raise ValueError(f"x has too few samples ({n}): ranks need 2 rows.")
+    return labelled_like(x, standardised(_quantiles(n, bool(truncate))[doubled_ranks(values) - 2]))
+
+
+@lru_cache(maxsize=8)  # half-samples ask for the same few sizes again and again
+def _quantiles(n: int, truncate: bool) -> np.ndarray:
     possible = np.arange(2, 2 * n + 1) / 2  # an average rank is a multiple of one half
     margin = 1 / (4 * n**0.25 * np.sqrt(np.pi * np.log(n)))
     shares = np.clip(possible / n, margin, 1 - margin) if truncate else possible / (n + 1)
-    quantiles = np.array(list(map(NormalDist().inv_cdf, shares.tolist())))  # SciPy's is slow to import
-    return labelled_like(x, standardised(quantiles[doubled_ranks(values) - 2]))
+    return np.array(list(map(NormalDist().inv_cdf, shares.tolist())))  # SciPy's is slow to import
 
 
 def doubled_ranks(values: np.ndarray) -> np.ndarray:

@@ -28,4 +28,5 @@ if __name__ == "__main__":
     X, y = diffnet.datasets.load_spambase()
     # Plain correlations need no regressions, which the report is compiling meanwhile.
     diffnet.compare(X, y, measure="correlation").sets()
-    diffnet.DifferentialNetwork(covariance="nonparanormal", n_permutations=19, stability=True).fit(X, y)
+    # The adaptive estimate would compile those regressions too. The lasso has its solver without them.
+    diffnet.DifferentialNetwork(covariance="nonparanormal", n_edges=200).fit(X, y)

@@ -1,7 +1,6 @@
 """Display each section of the report, in the notebook and so on the page."""
 
 import base64
-import io
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +8,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import display
-from PIL import Image
 
 from diffnet.plot.style import shortened
 from diffnet_compendium.common import network_figures, outputs
-from diffnet_compendium.page import explorer, figures, findings, reading, wording
+from diffnet_compendium.page import explorer, figures, findings, pictures, reading, wording
 from diffnet_compendium.page.analysis import Analysis
 from diffnet_compendium.page.health import OfEstimate, Routine, counts, serious, without_folders
 from diffnet_compendium.page.layout import TEMPLATES
 from diffnet_compendium.page.methods import paragraph, references
 
-PAGE_DPI = 112
-SHRINK = 2  # which leaves 1.3 image pixels for each one of the page
 ROWS = 10
 MOST_FILES = 4  # named above the headline
 COLUMN_STYLES = {  # names may wrap, unlike numbers; a phone has no room for what is optional
@@ -188,7 +184,8 @@ def estimate(found: Analysis, output_dir: str | Path) -> None:
         f"The estimate was refitted on {model.n_subsamples:,} random halves of the samples. An edge is "
         f"called stable if at least {wording.percent(network_figures.STABLE)} of them select it (the dotted "
         "line), which suggests that it does not depend on a few samples. This frequency is not the "
-        "probability that the edge is true.",
+        "probability that the edge is true, and half of a small study may have too little power to select "
+        "any edge.",
         "small",
     )
 
@@ -267,13 +264,11 @@ def _figure(
     drawn: network_figures.Drawn, name: str, output_dir: str | Path, alt: str, frame: str = ""
 ) -> None:
     """Save a figure and display it, or `frame` in its place wherever HTML is shown."""
-    outputs.save_figure(*drawn, name, output_dir)
-    plt.close(drawn[0])
-    # Shrinking the saved picture takes a fraction of the time of drawing it again.
-    with Image.open(Path(output_dir, "figures", f"{name}.png")) as saved:
-        width, image = round(saved.width * PAGE_DPI / outputs.DPI), io.BytesIO()
-        saved.convert("RGB").reduce(SHRINK).save(image, "png")
-    bundle = {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt}
+    figure, table = drawn
+    image, width = pictures.save_and_shrink(figure, Path(output_dir, "figures", f"{name}.png"))
+    outputs.save_table(table, name, output_dir)
+    plt.close(figure)
+    bundle = {"image/png": base64.b64encode(image).decode(), "text/plain": alt}
     about: dict[str, Any] = {"image/png": {"width": width, "alt": alt}}
     if frame:
         bundle["text/html"], about["explorer"] = frame, True
