@@ -80,7 +80,9 @@ def warn_if_censored(table: pd.DataFrame, groups: pd.Series) -> None:
     by_sample, by_feature = terms.sum(axis=1), terms.sum(axis=0)
     overall = by_sample.sum() > max(SURE * np.linalg.norm(by_sample), LOWER * gaps.sum())
     strictest = -special.ndtri(special.ndtr(-SURE) / len(gapped))
-    singly = by_feature > np.maximum(strictest * np.linalg.norm(terms, axis=0), LOWER * gaps.sum(axis=0))
+    # Gaps that happen to miss a skewed feature's few high levels vary less than gaps at random would.
+    errors = np.maximum(np.linalg.norm(terms, axis=0), np.sqrt(len(gaps) * gaps.var(axis=0)))
+    singly = by_feature > np.maximum(strictest * errors, LOWER * gaps.sum(axis=0))
     if overall or singly.any():
         warn(
             "Values are missing more often where a feature's level is lower, as under a detection limit. "

@@ -92,3 +92,13 @@ def test_two_censored_features_among_random_gaps_are_noticed(draw):
     X[:, :2] = ordinary.detection_limit(clean[:, :2], y, rng).X
     with pytest.warns(diffnet.DataWarning, match="detection limit"):
         warn_if_censored(pd.DataFrame(X), pd.Series(y))
+
+
+@pytest.mark.parametrize(("sign", "share"), [(1, 0.05), (-1, 0.002)])
+def test_random_gaps_among_rare_words_are_not_a_limit(sign, share):
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(20):
+        topics = rng.random((1000, 6)).repeat(6, axis=1) < 0.02
+        X = sign * topics * rng.lognormal(size=topics.shape)
+        alarms += warned(np.where(rng.random(X.shape) < share, np.nan, X), np.arange(1000) % 2)
+    assert alarms <= 1
