@@ -106,7 +106,7 @@ def test_the_page_leads_with_the_finding_and_has_every_part(visit, folder):
         "imputed",
         "controlled at 0.2%",
         "Each of 2 sets, taken from my.gmt",
-        "199 permutations",
+        "The penalty was adaptive",
         f"NumPy {np.__version__}",
     ):
         assert setting in find(browser, ".methods").text
