@@ -6,14 +6,15 @@ large need the test itself. A count of all the bounds then proves that no larger
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse, special
 
-from .._runtime import bands, in_parallel, kernel, require_memory
+from .._runtime import bands, in_parallel, inner_kernel, kernel, require_memory
 from ..fast.screening.tiled import NARROW_TILE, NARROW_UP_TO, TILE
 from .pairs import Family
+from .residuals import Group
 from .statistic import WALD_HEADROOM, PairTest
 
 FIRST_DEPTH = 1000  # p-values that the first pass would keep by chance; most studies then need no second
@@ -48,13 +49,53 @@ class TileSpreads(NamedTuple):
     spreads: np.ndarray
 
 
+# From a tile's rows and columns, two levels and the counts, to its suspects, as `tally` returns them.
+Screen = Callable[[slice, slice, tuple[float, float], np.ndarray], np.ndarray]
+
+
+class Test(Protocol):
+    """A test of any pair, whose result has `pvalues`. They are at least those of χ² at a screen's bounds."""
+
+    @property
+    def groups(self) -> list[Group]:
+        """The regressions."""
+
+    @property
+    def degrees(self) -> int:
+        """The degrees of freedom of χ²."""
+
+    def __call__(self, rows: np.ndarray, columns: np.ndarray) -> Any:
+        """Test some pairs."""
+
+
+def screen_of_groups(test: PairTest, order: np.ndarray) -> Screen:
+    """Return the screen for a difference between groups, with the features in the given `order`."""
+    units, spreads = _unit_residuals(test, order)
+    error = (max(unit.shape[1] for unit in units) + 4) * float(np.finfo(np.float32).eps)
+    information = test.information / test.pairing
+
+    def screen(late: slice, early: slice, levels: tuple[float, float], counts: np.ndarray) -> np.ndarray:
+        tiles = np.empty((len(units), late.stop - late.start, early.stop - early.start), np.float32)
+        for unit, tile in zip(units, tiles, strict=True):
+            np.matmul(unit[late], unit[early].T, out=tile)
+        down, across = (TileSpreads(side.start, spreads[:, side].copy()) for side in (late, early))
+        return _suspects(tiles, error, down, across, information, test.precision, levels, counts)
+
+    return screen
+
+
 def rank_pairs(
-    test: PairTest, family: Family, fdr: float, advance: Callable[[int], object], depth: int
+    test: Test,
+    family: Family,
+    fdr: float,
+    advance: Callable[[int], object],
+    depth: int,
+    screen_of: Callable[[Any, np.ndarray], Screen] = screen_of_groups,
 ) -> Ranking:
     """Rank the p-values up to where chance would give `depth`, and all with a q-value up to `fdr`."""
-    n_pairs, degrees = family.size, len(test.groups) - 1
+    n_pairs, degrees, screen = family.size, test.degrees, screen_of(test, family.order)
     cut = min(depth / max(n_pairs, 1), 1.0)
-    ranking, counts = _scan(test, family, cut, max(cut, fdr), advance)
+    ranking, counts = _scan(test, screen, family, cut, max(cut, fdr), advance)
     # A pair in bin k has a p-value of at least `least[k]`, and a rank of at most `most[k]`.
     least = special.chdtrc(degrees, (np.arange(1, BINS + 1) / BINS_PER_UNIT) ** 2)
     most = np.cumsum(counts[::-1])[::-1]
@@ -62,23 +103,20 @@ def rank_pairs(
     if last_cut > cut:
         needed = most[least <= last_cut].max(initial=0)
         require_memory(PAIR_BYTES * needed, f"Ranking {needed:,} pairs", "Lower fdr, or use fewer features.")
-        ranking = _scan(test, family, last_cut, last_cut, advance)[0]
+        ranking = _scan(test, screen, family, last_cut, last_cut, advance)[0]
     return ranking
 
 
 def _scan(
-    test: PairTest, family: Family, cut: float, counted: float, advance: Callable[[int], object]
+    test: Test, screen: Screen, family: Family, cut: float, counted: float, advance: Callable[[int], object]
 ) -> tuple[Ranking, np.ndarray]:
     """Rank the p-values up to `cut`, and count in bins the bounds that allow one up to `counted`.
 
     In the family's order, its pairs join a feature of the second list to an earlier one of the first.
     """
-    order, degrees = family.order, len(test.groups) - 1
+    order, degrees = family.order, test.degrees
     first_stop, second_start = int(family.first.sum()), len(order) - int(family.second.sum())
-    units, spreads = _unit_residuals(test, order)
-    error = (max(unit.shape[1] for unit in units) + 4) * float(np.finfo(np.float32).eps)
     levels = float(special.chdtri(degrees, counted)), float(special.chdtri(degrees, cut))
-    information = test.information / test.pairing
     linked: Any = sum(abs(group.slopes) for group in test.groups)
     linked = sparse.tril((linked + linked.T)[order][:, order[:first_stop]], format="csr")
 
@@ -86,13 +124,7 @@ def _scan(
         own, counts = linked[late].tocoo(), np.zeros(BINS, np.int64)
         suspects = [np.empty(0, np.int64)]
         for early in bands(min(late.stop, first_stop), TILE):
-            tiles = np.empty((len(units), late.stop - late.start, early.stop - early.start), np.float32)
-            for unit, tile in zip(units, tiles, strict=True):
-                np.matmul(unit[late], unit[early].T, out=tile)
-            down, across = (TileSpreads(side.start, spreads[:, side].copy()) for side in (late, early))
-            suspects.append(
-                _suspects(tiles, error, down, across, information, test.precision, levels, counts)
-            )
+            suspects.append(screen(late, early, levels, counts))
         regressed = (own.row.astype(np.int64) + late.start) << 32 | own.col
         keys = np.concatenate(suspects)
         keys = np.concatenate([regressed, keys[~np.isin(keys, regressed)]])
@@ -138,7 +170,7 @@ def _suspects(
     levels: tuple[float, float],
     counts: np.ndarray,
 ) -> np.ndarray:
-    """Count the bounds from the first level on; return (row << 32) + column for those from the second on.
+    """Bound the groups' statistic for each pair of a tile, and `tally` the bounds.
 
     Cochran's Q is Σw·t² - (Σw·t)²/Σw. With t = r/(1 - r²) over the spreads, and w = ν·spreads², it bounds
     either likelihood ratio. With a precision entry's own weights, it bounds the cap. With t = r and
@@ -176,10 +208,38 @@ def _suspects(
             ratio = squares[b] - linear[b] ** 2 / total[b]
             rounding = headroom[b] * (1 + 1 / ROUNDING_MARGIN) * slack[b]
             bounds[b] = (1 + ROUNDING_MARGIN) * min(ratio, cap) + rounding
-        for b in range(min(width, down.start + a - across.start)):
-            if not bounds[b] < levels[0]:  # NaN is a suspect too
-                place = np.sqrt(bounds[b]) * BINS_PER_UNIT
-                counts[int(place) if place < BINS else BINS - 1] += 1
-                if not bounds[b] < levels[1]:
-                    found[count], count = ((down.start + a) << 32) + across.start + b, count + 1
+        count += _tally_row(bounds, down.start + a, across.start, levels, counts, found[count:])
     return found[:count].copy()
+
+
+@kernel
+def tally(
+    bounds: np.ndarray, row: int, column: int, levels: tuple[float, float], counts: np.ndarray
+) -> np.ndarray:
+    """Count the bounds from the first level on; return (row << 32) + column for those from the second on.
+
+    The tile of `bounds` starts at `row` and `column`. Only its pairs below the diagonal count.
+    """
+    found, count = np.empty(bounds.size, np.int64), 0
+    for a in range(len(bounds)):
+        count += _tally_row(bounds[a], row + a, column, levels, counts, found[count:])
+    return found[:count].copy()
+
+
+@inner_kernel
+def _tally_row(
+    bounds: np.ndarray,
+    row: int,
+    column: int,
+    levels: tuple[float, float],
+    counts: np.ndarray,
+    found: np.ndarray,
+) -> int:
+    count = 0
+    for b in range(min(len(bounds), row - column)):
+        if not bounds[b] < levels[0]:  # NaN is a suspect too
+            place = np.sqrt(bounds[b]) * BINS_PER_UNIT
+            counts[int(place) if place < BINS else BINS - 1] += 1
+            if not bounds[b] < levels[1]:
+                found[count], count = (row << 32) + column + b, count + 1
+    return count

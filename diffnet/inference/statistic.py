@@ -81,6 +81,11 @@ class PairTest:
         return len(self.groups[0].lengths)
 
     @property
+    def degrees(self) -> int:
+        """The degrees of freedom of the statistic."""
+        return len(self.groups) - 1
+
+    @property
     def information(self) -> np.ndarray:
         """For each group, the inverse variance of Fisher's z."""
         return np.maximum((self.freedom + 1) / self.clustering - 1 - BARTLETT_CORRECTION, 1)

@@ -38,7 +38,7 @@ def uncorrelated_residuals(tables: Groups, designs: Groups, donors: Groups) -> t
     bases = [linalg.orth(design, ROUNDING) for design in designs]
     chosen = np.concatenate([own[_pivots(basis)] for own, basis in zip(donors, bases, strict=True)])
     in_base = [np.isin(own, chosen) for own in donors]
-    return list(map(_uncorrelated, tables, bases, in_base)), in_base
+    return list(map(blus_residuals, tables, bases, in_base)), in_base
 
 
 def _pivots(basis: np.ndarray) -> np.ndarray:
@@ -49,7 +49,7 @@ def _pivots(basis: np.ndarray) -> np.ndarray:
     return linalg.qr(basis.T.round(6), mode="r", pivoting=True)[1][: basis.shape[1]]
 
 
-def _uncorrelated(values: np.ndarray, basis: np.ndarray, in_base: np.ndarray) -> np.ndarray:
+def blus_residuals(values: np.ndarray, basis: np.ndarray, in_base: np.ndarray) -> np.ndarray:
     """Return Theil's BLUS residuals: the cross-products of the usual ones, in rows that are uncorrelated.
 
     The usual residuals of a group sum to zero, and those of a shuffled group do not. Over thousands of

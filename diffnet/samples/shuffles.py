@@ -36,12 +36,12 @@ class Visits:
 class Shuffler:
     """Exchanges visits within strata. `codes` numbers the groups, or the distinct values of any contrast.
 
-    Donors whose rows are marked as `apart` exchange labels only with each other.
+    Donors exchange labels only with those whose rows have the same mark, or whole number, in `apart`.
     """
 
     def __init__(self, donors: np.ndarray, codes: np.ndarray, apart: np.ndarray | None = None):
         self.codes, self.visits = codes, (visits := Visits(donors, codes.astype(int)))
-        kinds = 2 * visits.sizes + (0 if apart is None else apart[visits.first])
+        kinds = visits.sizes if apart is None else (int(apart.max()) + 1) * visits.sizes + apart[visits.first]
         # The draws must not depend on which of two groups is the first.
         order = np.argsort(codes[visits.first] != codes[0], kind="stable")
         order = order[~visits.crosses[order]]

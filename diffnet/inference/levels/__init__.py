@@ -3,7 +3,7 @@
 One edge needs a large change to stand out among millions. A feature's or a set's small changes add up.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,21 +33,24 @@ class Overall(NamedTuple):
 
 
 class Levels:
-    """The tests of one study, each computed when it is first asked for."""
+    """The tests of one study, each computed when it is first asked for.
+
+    They compare groups. A subclass that replaces the last four methods tests any other contrast.
+    """
 
     def __init__(self, samples: Samples, names: pd.Index, ranks: bool, seed: int, progress: bool | str):
         with serial_blas(), progress_bar(progress, "normal scores", None, " stages"):
             self.stack = Stack.of(samples, ranks)
-            self.rows = with_chance_scales(self.stack, seed)
+            self.pooled, self.rows = self.stack.rows, with_chance_scales(self.stack, seed)
         self.names, self.seed, self.progress = names[self.stack.columns], seed, progress
         self.groups = pd.Index(samples.labels, tupleize_cols=False)
 
     @cached
     def of_features(self) -> tuple[Overall, pd.DataFrame]:
         """The pooled changes' overall test and each feature's, which come from the same shuffles."""
-        labels = labellings(self.stack, self.seed, features.cost(*self.stack.rows.shape))
+        labels = self._labellings(features.cost(*self.rows.shape))
         with serial_blas(), progress_bar(self.progress, "features", len(labels), "shuffle") as bar:
-            found = features.distances(self.rows, labels, bar.update, self.stack.rows)
+            found = self._of_each_feature(labels, bar.update)
             scores = features.feature_scores(found)
         table = pd.DataFrame(pooled_tests(scores), self.names.rename("feature"))
         return Overall(*features.overall_test(found, scores)), _strongest_first(table, len(labels))
@@ -92,27 +95,45 @@ class Levels:
     @cached
     def _of_modules(self) -> pd.DataFrame:
         with serial_blas(), progress_bar(self.progress, "modules", len(self.names), "feature") as bar:
-            modules = find_modules(self.stack.rows, bar.update)
+            modules = find_modules(self.pooled, bar.update)
         return self._test({f"module {number}": members for number, members in enumerate(modules, 1)}, [])
 
     def _test(self, named: dict[Any, np.ndarray], untested: list[Any]) -> pd.DataFrame:
-        members, rows = list(named.values()), self.rows
-        labels = labellings(self.stack, self.seed, sets.cost(len(rows), members))
+        members = list(named.values())
+        labels = self._labellings(sets.cost(len(self.rows), members))
         with serial_blas(), progress_bar(self.progress, "sets", len(members), "set") as bar:
-            scores = z_scores(sets.distances(rows, labels, members, bar.update))
+            scores = z_scores(self._of_each_set(labels, members, bar.update))
         names = self.names.to_numpy(object)
         table: dict[str, Any] = {"members": [names[own].tolist() for own in members]}
         table["n_members"] = np.array([len(own) for own in members], int)
-        for number, group in enumerate(self.stack.scores, 1):
-            table[f"mean_correlation_{number}"] = [sets.mean_correlation(group, own) for own in members]
         index = pd.Index(list(named), name="set", tupleize_cols=False)
-        table |= pooled_tests(scores)
-        if len(self.groups) > 2:
-            with serial_blas():
-                table["group"] = self.groups[[sets.odd_group(self.stack.scores, own) for own in members]]
+        table |= self._set_columns(members, pooled_tests(scores))
         tests = _strongest_first(pd.DataFrame(table, index), len(labels))
         tests.attrs["untested"] = untested
         return tests
+
+    def _labellings(self, cost: float) -> np.ndarray:
+        return labellings(self.stack, self.seed, cost)
+
+    def _of_each_feature(self, labels: np.ndarray, advance: Callable[[int], object]) -> features.Distances:
+        return features.distances(self.rows, labels, advance, self.pooled)
+
+    def _of_each_set(
+        self, labels: np.ndarray, members: list[np.ndarray], advance: Callable[[int], object]
+    ) -> np.ndarray:
+        return sets.distances(self.rows, labels, members, advance)
+
+    def _set_columns(self, members: list[np.ndarray], tests: dict[str, np.ndarray]) -> dict[str, Any]:
+        """Return the sets' `tests`, with the columns that describe their changes."""
+        table: dict[str, Any] = {
+            f"mean_correlation_{number}": [sets.mean_correlation(group, own) for own in members]
+            for number, group in enumerate(self.stack.scores, 1)
+        }
+        table |= tests
+        if len(self.groups) > 2:
+            with serial_blas():
+                table["group"] = self.groups[[sets.odd_group(self.stack.scores, own) for own in members]]
+        return table
 
 
 def _strongest_first(table: pd.DataFrame, n_labellings: int) -> pd.DataFrame:

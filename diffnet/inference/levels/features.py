@@ -41,6 +41,13 @@ def distances(
     """Return the `Distances` of every labelling, stacked. Q comes from the `pooled` rows, if they differ."""
     pooled = rows if pooled is None else pooled
     measure = (_through_samples if len(rows) <= rows.shape[1] else _through_features)(rows, pooled)
+    return measured(measure, labellings, advance)
+
+
+def measured(
+    measure: Callable[[np.ndarray], Distances], labellings: np.ndarray, advance: Callable[[int], object]
+) -> Distances:
+    """Return the `measure` of every labelling, stacked."""
 
     def one(labels: np.ndarray) -> Distances:
         found = measure(labels)
@@ -69,15 +76,23 @@ def contrasts(labels: np.ndarray) -> np.ndarray:
 
 
 def _through_samples(rows: np.ndarray, pooled: np.ndarray) -> Callable[[np.ndarray], Distances]:
-    """With unit columns U, the statistics are the diagonal of Uᵀ(C∘UQUᵀ)U. Nothing is p x p."""
-    squares, gram = rows**2, (pooled @ pooled.T).astype(float)
-    lower = linalg.cholesky(gram + _ridge(rows) * np.eye(len(rows)), lower=True)
-    whitened = linalg.solve_triangular(lower.astype(np.float32), pooled, lower=True)  # Q = I - WᵀW
+    squares, of_units = rows**2, by_samples(pooled)
 
     def measure(labels: np.ndarray) -> Distances:
-        units, sizes = unit_columns(rows, squares, labels), np.bincount(labels)
-        plain, explained = units @ units.T, units @ whitened.T
         weights = contrasts(labels)[np.ix_(labels, labels)].astype(np.float32)
+        return of_units(unit_columns(rows, squares, labels), weights, labels)
+
+    return measure
+
+
+def by_samples(pooled: np.ndarray) -> Callable[[np.ndarray, np.ndarray, np.ndarray], Distances]:
+    """With unit columns U and weights C, the statistics are the diagonal of Uᵀ(C∘UQUᵀ)U. Nothing is p x p."""
+    gram = (pooled @ pooled.T).astype(float)
+    lower = linalg.cholesky(gram + _ridge(pooled) * np.eye(len(pooled)), lower=True)
+    whitened = linalg.solve_triangular(lower.astype(np.float32), pooled, lower=True)  # Q = I - WᵀW
+
+    def measure(units: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> Distances:
+        plain, explained, sizes = units @ units.T, units @ whitened.T, np.bincount(labels)
         forms = weights * [plain, plain - explained @ explained.T]
         statistics = [np.einsum("ij,ij->j", form @ units, units) for form in forms]
         cumulants, scale = [], (sizes[labels] / len(labels)).astype(np.float32) ** -0.5
@@ -92,8 +107,7 @@ def _through_samples(rows: np.ndarray, pooled: np.ndarray) -> Callable[[np.ndarr
 
 def _through_features(rows: np.ndarray, pooled: np.ndarray) -> Callable[[np.ndarray], Distances]:
     """Form the correlation matrices. The largest group's cross-products are the total less the others'."""
-    total, ridge = rows.T @ rows, _ridge(rows)
-    inverse = (ridge * linalg.inv(pooled.T @ pooled + ridge * np.eye(len(total)))).astype(np.float32)
+    total, of_changes = rows.T @ rows, by_features(pooled)
 
     def measure(labels: np.ndarray) -> Distances:
         sizes, weights = np.bincount(labels), contrasts(labels)
@@ -106,12 +120,21 @@ def _through_features(rows: np.ndarray, pooled: np.ndarray) -> Callable[[np.ndar
             matrix *= np.outer(scale, scale)
         roots, axes = np.linalg.eigh(weights)  # the first is zero: one contrast serves two groups
         changes = np.tensordot((axes[:, 1:] * np.sqrt(roots[1:])).T.astype(np.float32), matrices, 1)
-        statistics = [np.einsum("gij,gij->i", left, changes) for left in (changes, changes @ inverse)]
+        return of_changes(changes, matrices, weights.diagonal() * len(labels) / sizes, sizes)
 
-        parts = weights.diagonal() * len(labels) / sizes
+    return measure
+
+
+def by_features(pooled: np.ndarray) -> Callable[..., Distances]:
+    """Measure each contrast's changes. Their noise comes in `parts` from some correlation matrices."""
+    ridge, p = _ridge(pooled), pooled.shape[1]
+    inverse = (ridge * linalg.inv(pooled.T @ pooled + ridge * np.eye(p))).astype(np.float32)
+
+    def measure(changes: np.ndarray, matrices: np.ndarray, parts: np.ndarray, sizes: np.ndarray) -> Distances:
+        statistics = [np.einsum("gij,gij->i", left, changes) for left in (changes, changes @ inverse)]
         noise = np.tensordot(parts.astype(np.float32), matrices, 1)
         cumulants = []
-        for form, traces in (noise, len(total)), (noise @ inverse, np.tensordot(matrices, inverse)):
+        for form, traces in (noise, p), (noise @ inverse, np.tensordot(matrices, inverse)):
             second = np.einsum("ij,ji->", form, form, dtype=float)
             third = np.einsum("ij,ji->", form @ form, form, dtype=float)
             varying = second - np.sum((parts * traces) ** 2 / sizes)  # a column's length cannot vary

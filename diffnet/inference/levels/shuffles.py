@@ -20,7 +20,7 @@ TIE = 1e-3  # of a z-score: a shuffle that gives the groups back may differ from
 def labellings(stack: Stack, seed: int, cost: float) -> np.ndarray:
     """Return each row's group: the true one, and then in each shuffle. `cost` is that of one shuffle."""
     labels = _shuffled(stack, np.random.default_rng(seed), SHUFFLES[cost <= CHEAP])
-    _warn_if_few(labels[:, ~stack.in_base])
+    warn_if_few(labels[:, ~stack.in_base])
     return labels
 
 
@@ -45,7 +45,8 @@ def _shuffled(stack: Stack, rng: np.random.Generator, count: int) -> np.ndarray:
     return np.array([shuffler.codes, *(shuffler.permuted(rng) for _ in range(count))])
 
 
-def _warn_if_few(labels: np.ndarray) -> None:
+def warn_if_few(labels: np.ndarray) -> None:
+    """Warn if many shuffles only rename the true groups, which the first row has."""
     groups = [labels[:, labels[0] == g] for g in np.unique(labels[0])]
     unmixed = np.mean(np.all([(group == group[:, :1]).all(axis=1) for group in groups], axis=0))
     if unmixed > LEVEL:

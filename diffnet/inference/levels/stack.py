@@ -43,7 +43,7 @@ class Stack:
                 tables = _scores(samples := samples.only(balanced), ranks)
 
         tables, designs, donors = _by_donor([table[:, columns] for table in tables], samples)
-        weights = _sample_weights(tables)
+        weights = sample_weights(tables)
         tables, designs = (list(map(np.multiply, weights, arrays)) for arrays in (tables, designs))
         residuals, bases = uncorrelated_residuals(tables, designs, donors)
         parts = []
@@ -123,7 +123,7 @@ def _by_donor(tables: Groups, samples: Samples) -> tuple[Groups, Groups, Groups]
     return tables, designs, donors
 
 
-def _sample_weights(tables: Groups) -> Groups:
+def sample_weights(tables: Groups) -> Groups:
     """Weigh down the samples that are extreme in many features at once; a few would own every statistic.
 
     A sample's mean square is shrunk towards 1 by the share of its variance that Gaussian samples with these

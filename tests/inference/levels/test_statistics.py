@@ -70,7 +70,7 @@ def test_the_sets_statistics_are_the_dense_ones_for_small_and_large_sets(seed, n
 def test_the_residuals_keep_their_cross_products_and_leave_other_rows_uncorrelated(seed, k, spare):
     basis = linalg.orth(np.random.default_rng(seed).normal(size=(15, k)))
     in_base = np.isin(np.arange(15), [*residuals._pivots(basis), *range(spare)])
-    mixing = residuals._uncorrelated(np.eye(15), basis, in_base)
+    mixing = residuals.blus_residuals(np.eye(15), basis, in_base)
     np.testing.assert_allclose(mixing.T @ mixing, np.eye(15) - basis @ basis.T, atol=1e-10)
     np.testing.assert_allclose((mixing @ mixing.T)[~in_base], np.eye(15)[~in_base], atol=1e-10)
 
@@ -108,7 +108,7 @@ def test_a_rare_value_weighs_no_less_than_an_extreme_sample():
     """Its score grows with its group, so it would tell the true labels from the shuffles."""
     table = np.hstack([np.random.default_rng(0).normal(size=(1000, 10)), np.zeros((1000, 10))])
     table[0, :10], table[0, 10:] = 0, 1
-    (weights,) = stack._sample_weights([diffnet.normal_scores(table)])
+    (weights,) = stack.sample_weights([diffnet.normal_scores(table)])
     assert (2 * np.log(1000) / stack.RIDGE) ** -0.5 < weights[0] < np.median(weights)
 
 
@@ -116,6 +116,6 @@ def test_only_the_group_with_heavy_tails_is_reweighted():
     rng = np.random.default_rng(0)
     light, scales = rng.normal(size=(120, 50)), rng.lognormal(0, 0.5, (30, 1))
     tables = [diffnet.normal_scores(table) for table in (light, scales * rng.normal(size=(30, 50)))]
-    even, weights = stack._sample_weights(tables)
+    even, weights = stack.sample_weights(tables)
     before, after = (np.mean((own * tables[1]) ** 2, axis=1).std() for own in (1, weights))
     assert even.std() < 0.03 and after < 0.2 < before / 2  # Gaussian rows scatter by √(2/50)
