@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .samples.transforms import normal_scores
     from .selection.criteria import information_criterion
     from .simulation import simulate
+    from .traits.regression import Regression, regress
 
 __all__ = [
     "Comparison",
@@ -28,6 +29,7 @@ __all__ = [
     "DataWarning",
     "DifferentialNetwork",
     "Path",
+    "Regression",
     "SparseQDA",
     "compare",
     "core",
@@ -44,6 +46,7 @@ __all__ = [
     "objective",
     "plot",
     "read_groups",
+    "regress",
     "simulate",
     "solve_path",
 ]
@@ -53,6 +56,7 @@ _HOMES = {
     "DataWarning": "._checks",
     "DifferentialNetwork": ".estimator",
     "Path": ".path.tracer",
+    "Regression": ".traits.regression",
     "SparseQDA": ".discriminant",
     "compare": ".inference.comparison",
     "dantzig_path": ".path.solve",
@@ -64,6 +68,7 @@ _HOMES = {
     "normalise_counts": ".samples.counts",
     "objective": ".path.verify",
     "read_groups": ".io",
+    "regress": ".traits.regression",
     "simulate": ".simulation",
     "solve_path": ".path.solve",
 }

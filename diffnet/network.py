@@ -241,7 +241,7 @@ def _names(names: Iterable[Hashable] | None, p: int) -> pd.Index:
 
 def _effect_column(edges: pd.DataFrame) -> str:
     """Check a table of edges, and name its column of signed sizes."""
-    for column in "delta", "change":
+    for column in "delta", "change", "slope":
         if isinstance(edges, pd.DataFrame) and {"source", "target", column} <= set(edges.columns):
             return column
     raise ValueError(

@@ -1,7 +1,5 @@
 """`compare`, and its result."""
 
-import warnings
-from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from .. import network
-from .._advice import advise
-from .._checks import DataWarning, check_number, check_option, listing, random_generator, warn
+from .._checks import check_number, check_option, listing, random_generator
 from .._runtime import cached, printable, serial_blas
 from .._runtime.progress import progress_bar
 from ..samples.donors import series_of
 from ..samples.intake import Samples, checked_samples
-from .discovery import FIRST_DEPTH, Ranking, rank_pairs
-from .levels import Levels, Overall
+from .discovery import FIRST_DEPTH
+from .levels import Levels
 from .levels.members import unprefixed_names
 from .links import LINKS, with_links
-from .pairs import Family, Lists, checked_lists, checked_pairs
+from .pairs import checked_lists
 from .power import detectable_change
 from .preparation import prepare
 from .residuals import pair_residuals
-from .statistic import Outcome
+from .results import PairResult
+from .statistic import Outcome, PairTest
 
 if TYPE_CHECKING:
     import networkx
@@ -34,8 +32,6 @@ MEASURES = {
     "precision": "precision entry",
     "correlation": "correlation",
 }
-LEAST_QVALUE = 1e-300  # asks the ranking for no edges, and only for its first pairs
-FULL_DEPTH = 500_000  # p-values ranked for the q-values above `fdr`: all pairs of 1,000 features
 
 
 def compare(
@@ -143,7 +139,7 @@ def compare(
     return result
 
 
-class Comparison:
+class Comparison(PairResult):
     """The result of :func:`compare`, which is the only way to make one.
 
     A change is the value in a later group minus that in group 1. The result holds a copy of the samples. One
@@ -169,14 +165,12 @@ class Comparison:
         As they were passed to `compare`.
     """
 
+    _test: PairTest
     # Results that an earlier release stored lack these.
-    between: Lists | None = None
-    min_change: float | None = None
     serial: bool = False
     links: str | None = None
     _samples: Samples | None = None
     _seed: int | None = None
-    _unprefixed: dict[str, str] | None = None
 
     def __init__(
         self,
@@ -197,36 +191,22 @@ class Comparison:
         with serial_blas(), progress_bar(progress, "compare", None, " stages") as bar:
             self._samples, self.links = with_links(samples, links, covariance == "nonparanormal")
             self._prepare()
-            self.n_pairs = self._family.size
-            if self.between and not self.n_pairs:
-                raise ValueError(
-                    advise("{between} leaves no pair of two different features to test. ")
-                    + "Columns that are constant, that nearly copy another, or that are a sum of others are "
-                    "not tested. List other features."
-                )
+            self._count_pairs()
             bar.update()
             self._ranking = self._rank(FIRST_DEPTH)
-        if (least := self._test.least_pvalue) * self.n_pairs > fdr:
-            warn(
-                f"There are too few samples for {self.n_pairs:,} pairs: the least p-value is about "
-                f"{least:.1g}, so no single change, however large, is likely to be significant after the "
-                "correction for multiple testing. Test fewer features.",
-                DataWarning,
-            )
+        self._warn_of_few_samples()
 
     def _prepare(self) -> None:
         assert self._samples is not None
         ranks = self.covariance == "nonparanormal"
         prepared = prepare(self._samples, self.measure, ranks, self.min_change or 0.0, self._progress)
-        self._test, self._tested = prepared.test, self._names[prepared.columns]
-        self.stand_ins = {
-            self._names[column]: " + ".join(self._names[kept]) for column, kept in prepared.stand_ins.items()
-        }
+        self._test = prepared.test
+        self._keep(prepared.columns, prepared.stand_ins)
 
     def _of_precision(self, fdr: float) -> "Comparison":
         """Test all the precision entries of the same samples, from these regressions if there are any."""
         tests = copy(self)
-        for name, member in vars(Comparison).items():
+        for name, member in (vars(PairResult) | vars(Comparison)).items():
             if isinstance(member, cached):
                 vars(tests).pop(name, None)
         tests.fdr, tests.measure, tests.between, tests.min_change = fdr, "precision", None, None
@@ -237,29 +217,6 @@ class Comparison:
             tests._test = replace(self._test, precision=True, min_change=0.0)
         tests.n_pairs, tests._ranking = tests._family.size, tests._rank(FIRST_DEPTH)
         return tests
-
-    @cached
-    def _family(self) -> Family:
-        return Family.of(self._tested, self.between)
-
-    def _rank(self, depth: int) -> Ranking:
-        with serial_blas(), progress_bar(self._progress, "tests", self.n_pairs, "pair") as bar:
-            return rank_pairs(self._test, self._family, self.fdr, bar.update, depth)
-
-    @cached
-    def _deep_ranking(self) -> Ranking:
-        deep_enough = self._ranking.cut * self.n_pairs >= min(FULL_DEPTH, self.n_pairs)
-        return self._ranking if deep_enough else self._rank(FULL_DEPTH)
-
-    @cached
-    def _edges(self) -> pd.DataFrame:
-        ranking = self._ranking
-        qvalues = ranking.qvalues(ranking.pvalues)
-        found = slice(np.count_nonzero(qvalues <= self.fdr))
-        rows, columns = ranking.rows[found], ranking.columns[found]
-        sources, targets = np.where(self._family.joins(rows, columns), [rows, columns], [columns, rows])
-        table = self._table(sources, targets, self._test(rows, columns))
-        return table.assign(pvalue=ranking.pvalues[found], qvalue=qvalues[found])
 
     def edges(self) -> pd.DataFrame:
         """List the pairs whose q-value is at most `fdr`, smallest p-value first.
@@ -296,33 +253,16 @@ class Comparison:
             those above `fdr` are upper bounds. A pair with a feature that was set aside gets NaN and a
             warning.
         """
-        check_number("level", level, most=np.nextafter(1, 0))
-        sources, targets = checked_pairs(pairs, self._names)
-        first, second = self._tested.get_indexer(sources), self._tested.get_indexer(targets)
-        known = np.flatnonzero((first >= 0) & (second >= 0))
-        if aside := sorted({*sources[first < 0], *targets[second < 0]}):
-            cases = [f"{k}, represented by {self.stand_ins[k]}" if k in self.stand_ins else k for k in aside]
-            warn(
-                f"Pairs with features that were set aside have no test: {listing(cases)}.",
-                DataWarning,
-                routine=True,
-                code="set aside",
-            )
-        rows, columns = np.sort([first[known], second[known]], axis=0)
-        outcome = self._test(rows, columns)
-        qvalues = self._ranking.qvalues(outcome.pvalues)
-        qvalues[~self._family.joins(rows, columns) & ~self._family.joins(columns, rows)] = np.nan
-        if (larger := qvalues > self.fdr).any():
-            qvalues[larger] = self._deep_ranking.qvalues(outcome.pvalues[larger])
-        ends, furthest = np.empty((2, len(known))), _furthest(outcome)
+        return self._named(pairs, level)
+
+    def _interval(self, rows: np.ndarray, columns: np.ndarray, outcome: Outcome, level: float) -> np.ndarray:
+        ends, furthest = np.empty((2, len(rows))), _furthest(outcome)
         for group in np.unique(furthest).tolist():
             test = self._test if len(self.groups) == 2 else self._test.of_groups([0, group])
             ends[:, furthest == group] = test.interval(
                 rows[furthest == group], columns[furthest == group], level
             )
-        table = self._table(rows, columns, outcome)
-        table = table.assign(pvalue=outcome.pvalues, qvalue=qvalues, ci_low=ends[0], ci_high=ends[1])
-        return table.set_axis(known).reindex(range(len(sources))).assign(source=sources, target=targets)
+        return ends
 
     def residuals(self, source: Any, target: Any) -> pd.DataFrame:
         """Return the data behind a pair's test: its two features' residuals, given all the other features.
@@ -338,65 +278,14 @@ class Comparison:
             Indexed by group, with a column for each feature. Within a group both have variance 1, and their
             correlation is the one in `edges`. With ``measure="correlation"`` no other feature is taken out.
         """
-        names = [ends[0] for ends in checked_pairs([(source, target)], self._names)]
-        if aside := [name for name in names if name not in self._tested]:
-            raise ValueError(
-                f"{listing(aside)} was set aside from the tests. The result's `stand_ins` names the feature "
-                "that was tested in its place, unless it is constant."
-            )
-        parts = [pair_residuals(group, *self._tested.get_indexer(names)).T for group in self._test.groups]
+        names, places = self._pair(source, target)
+        parts = [pair_residuals(group, *places).T for group in self._test.groups]
         labels = pd.Index(self.groups, name="group", tupleize_cols=False)
         return pd.DataFrame(np.vstack(parts), labels.repeat([len(part) for part in parts]), names)
 
-    def overall(self) -> Overall:
-        """Test whether the groups' correlations differ at all.
-
-        This test, `features` and `sets` are permutation tests. They sum the squared changes of many plain
-        correlations, computed on normal scores, and so can detect changes that are too small to be edges.
-        They allow for `donors`, `links`, `covariates` and `serial`, and ignore `measure`, `between` and
-        `min_change`. This test also gives a fifth of its level to the strongest single pair, by plain
-        correlation or among the edges, so that it does not miss what they show.
-
-        Returns
-        -------
-        Overall
-            A named tuple of `statistic`, a z-score, and `pvalue`. The p-value is at least 1/200, or 1/1,000
-            in a small study, which gets more permutations.
-        """
-        return self._overall
-
-    @cached
-    def _overall(self) -> Overall:
-        return self._levels.overall(self._strongest_pairs())
-
-    def _strongest_pairs(self) -> Iterator[float]:
-        """Yield the least q-value of each test of edges that counts, times the number of those tests."""
-        own = self._ranking.qvalues(self._ranking.pvalues[:1]).min(initial=1)
-        if self._test.plain and not self.between and not self.min_change:
-            yield own
-            return
-        # A precision entry also changes with the variances, which are no part of the hypothesis.
-        count = 1 if self._test.precision else 2
-        if count > 1:
-            yield count * own
+    def _plain_test(self) -> PairTest:
         assert self._samples is not None
-        with serial_blas(), warnings.catch_warnings(action="ignore", category=DataWarning):  # given already
-            test = prepare(self._samples, "correlation", self.covariance == "nonparanormal", 0.0, False).test
-            everything = np.ones(test.size, bool)
-            ranking = rank_pairs(test, Family(everything, everything), LEAST_QVALUE, bool, 1)
-        yield count * ranking.qvalues(ranking.pvalues[:1]).min(initial=1)
-
-    def features(self) -> pd.DataFrame:
-        """Test each feature for a change in its correlations with all the others.
-
-        Returns
-        -------
-        DataFrame
-            Indexed by feature, strongest first: `statistic` (a z-score), `pvalue`, `qvalue`, and the `degree`
-            among `edges`. Constant features are left out; near-copies and totals are not.
-        """
-        table = self._levels.of_features[1]
-        return table.assign(degree=self.hubs()["degree"].reindex(table.index, fill_value=0).astype(int))
+        return prepare(self._samples, "correlation", self.covariance == "nonparanormal", 0.0, False).test
 
     def sets(self, sets: Any = None) -> pd.DataFrame:
         """Test each set of features for a change in the correlations among its members.
@@ -435,20 +324,6 @@ class Comparison:
             raise ValueError("This result comes from a release that kept no samples. Run compare again.")
         ranks = self.covariance == "nonparanormal"
         return Levels(self._samples, self._names, ranks, self._seed, self._progress)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The seed gives the same tests again, so their working arrays need be no part of a stored format.
-        return {name: value for name, value in vars(self).items() if name != "_levels"}
-
-    def hubs(self) -> pd.DataFrame:
-        """List the features that have edges, best connected first.
-
-        Returns
-        -------
-        DataFrame
-            Indexed by feature, with `degree` and `strength`, the sum of ``|change|`` over its edges.
-        """
-        return network.hubs(self._edges)
 
     def to_networkx(self) -> "networkx.Graph":
         """Return the edges as a graph, which `networkx.write_graphml` saves for Cytoscape or Gephi.
@@ -501,22 +376,11 @@ class Comparison:
     def __repr__(self) -> str:
         first, *others = self.groups
         later = repr(others[0]) if len(others) == 1 else f"the furthest of {listing(others)}"
-        pairs = f"{self.n_pairs:,} pairs at a false discovery rate of {self.fdr:g}"
         lines = [f"Comparison: change = the {MEASURES[self.measure]} in {later} minus that in {first!r}"]
         lines += self._question()
         if self.min_change:
             lines.append(f"Tested: whether a change is larger than {self.min_change:g}")
-        if len(self._edges):
-            lines.append(f"Edges: {len(self._edges):,} among {pairs}")
-        else:
-            lines.append(f"Nothing was found among {pairs}")
-            lines.append("That does not show that the groups are alike: small changes need more samples")
-            lines.append("Try .overall(), .sets() and .features(), which pool many small changes")
-            if not self._test.plain:
-                lines.append(
-                    advise("Or try {measure}: plain correlations often show more", measure="correlation")
-                )
-        return printable("\n".join(lines))
+        return printable("\n".join(lines + self._findings("the groups are alike")))
 
 
 def _furthest(outcome: Outcome) -> np.ndarray:

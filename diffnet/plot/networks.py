@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..network import _effect_column, _names, _square, hubs
 from .layout import LabelPlacer, positions, routes
-from .results import edge_table, estimate, group_names
+from .results import edge_table, estimate, group_names, term_name
 from .style import BLUE, GREY, INK, ORANGE, legible, new_axes, say
 
 CLEARANCE = 4  # points between a node and the middle of a line that passes it
@@ -27,11 +27,11 @@ def network(edges: Any, *, n_labels: int | None = None, ax: Axes | None = None) 
     line two whose link is lower. For an estimate of Δ, orange is therefore Δ < 0, because a precision entry
     has the opposite sign to the partial correlation. A line's width shows the size of the change, and a
     node's area its number of edges. The layout is the same each time, and a line bends where it would
-    otherwise pass behind a third node.
+    otherwise pass behind a third node. For a result of `regress`, orange is a positive slope.
 
     Parameters
     ----------
-    edges : fitted model, Comparison, Path or pandas.DataFrame
+    edges : fitted model, Comparison, Regression, Path or pandas.DataFrame
         A result, whose groups the legend then names, or some rows of its ``edges()``. A path is drawn at its
         smallest λ, with the edges that :func:`diffnet.network.symmetrise` keeps.
     n_labels : int, optional
@@ -45,7 +45,7 @@ def network(edges: Any, *, n_labels: int | None = None, ax: Axes | None = None) 
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    groups, edges = group_names(edges), edge_table(edges)
+    groups, term, edges = group_names(edges), term_name(edges), edge_table(edges)
     degree = hubs(edges)["degree"]
     if n_labels is None:
         n_labels = 40 if len(degree) <= 40 else 15
@@ -58,7 +58,7 @@ def network(edges: Any, *, n_labels: int | None = None, ax: Axes | None = None) 
     pairs = list(zip(edges["source"], edges["target"], strict=True))
     place = positions(nx.Graph(pairs), aspect=ax.bbox.width / ax.bbox.height)
     changes = link_changes(edges)
-    keys, lettering = legible(_meanings(edges, groups))
+    keys, lettering = legible(_meanings(edges, groups, term))
     sizes, higher = np.abs(changes), changes > 0
     # Marks shrink as the network grows, so that the amount of ink stays about the same.
     scale = float(np.clip(np.sqrt(60 / max(len(degree), len(edges) / 2)), 0.45, 1))
@@ -123,8 +123,10 @@ def _links(edges: pd.DataFrame) -> np.ndarray:
     return edges.filter(regex=r"^(partial_)?correlation_\d+$").to_numpy(float)
 
 
-def _meanings(edges: pd.DataFrame, groups: list[str]) -> tuple[str, str]:
+def _meanings(edges: pd.DataFrame, groups: list[str], term: str) -> tuple[str, str]:
     """Return the legend's words for the links that are higher, and for the rest."""
+    if _effect_column(edges) == "slope":
+        return f"Link rises with {term}", f"Link falls with {term}"
     higher, lower = f"Link higher in {groups[1]}", f"Link lower in {groups[1]}"
     if _effect_column(edges) == "delta":
         return f"{higher} (Δ < 0)", f"{lower} (Δ > 0)"
@@ -159,7 +161,7 @@ def heatmap(
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    groups = group_names(delta)
+    groups, term = group_names(delta), term_name(delta) if hasattr(delta, "formula") else None
     if hasattr(delta, "residuals"):
         (delta, own_names), quantity, colours = _changes(delta.edges()), "Change", [BLUE, "0.97", ORANGE]
         sides = "lower", "higher"
@@ -195,7 +197,8 @@ def heatmap(
         ax=ax,
     )
     other = groups[1] if len(groups) == 2 else f"the group furthest from {groups[0]}"
-    [key], lettering = legible([f"{quantity}\n← link {sides[0]} in {other}   ·   {sides[1]} →"])
+    meaning = f"{quantity}\n← link {sides[0]} in {other}   ·   {sides[1]} →"
+    [key], lettering = legible([f"Slope along {term}" if term else meaning])
     ax.collections[-1].colorbar.set_label(key, **lettering)  # type: ignore[union-attr]
     ticks = np.arange(len(shown)) + 0.5
     texts, lettering = legible(labels[shown])

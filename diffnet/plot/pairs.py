@@ -8,8 +8,8 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from .style import GROUPS, legible, new_axes
+from .terms import MARKERS, along_the_term
 
-MARKERS = "o^sDvP"
 FULL_INK = 400  # points; more are drawn smaller and fainter
 
 
@@ -19,10 +19,14 @@ def edge(result: Any, source: Any, target: Any, *, ax: Axes | None = None) -> Ax
     The residuals are those of ``result.residuals``. Use the plot to check that an edge does not rest on a few
     outlying samples.
 
+    For a result of :func:`diffnet.regress`, draw the link itself along the trait, or in each cell of the
+    term's factors. Points are the correlations in ranges of the trait or in the cells, with rough 95%
+    intervals from their numbers of donors. Lines join the fitted links.
+
     Parameters
     ----------
-    result : Comparison
-        From :func:`diffnet.compare`.
+    result : Comparison or Regression
+        From :func:`diffnet.compare` or :func:`diffnet.regress`.
     source, target : str
         The features' names.
     ax : matplotlib.axes.Axes, optional
@@ -31,10 +35,12 @@ def edge(result: Any, source: Any, target: Any, *, ax: Axes | None = None) -> Ax
     Returns
     -------
     matplotlib.axes.Axes
-        The axes drawn on. Each group's line has its (partial) correlation as its slope.
+        The axes drawn on. In a comparison, each group's line has its (partial) correlation as its slope.
     """
     if not hasattr(result, "residuals"):
-        raise ValueError("result must come from diffnet.compare(X, y), which keeps the residuals.")
+        raise ValueError("result must come from diffnet.compare(X, y) or regress, which keep the residuals.")
+    if hasattr(result, "_profile"):
+        return along_the_term(result, source, target, ax)
     table, ax = result.residuals(source, target), new_axes(ax, (4.2, 4.2))
     ink = float(np.clip(np.sqrt(FULL_INK / len(table)), 0.25, 1))
     (across, up, *texts), as_written = legible([source, target, *result.groups])

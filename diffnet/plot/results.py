@@ -23,6 +23,11 @@ def group_names(result: Any) -> list[str]:
     return ["group 1", "group 2"]
 
 
+def term_name(result: Any) -> str:
+    """Return the term along which a result's slopes run, as a legend gives it."""
+    return "the term" if isinstance(result, pd.DataFrame) else getattr(result, "term", "the term")
+
+
 def estimate(result: Any) -> tuple[Any, Any]:
     """Return Δ and the features' names, if any: a model's, or a path's at its smallest λ."""
     if hasattr(fitted(result), "delta_"):

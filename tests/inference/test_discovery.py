@@ -10,7 +10,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import diffnet
-from diffnet.inference import comparison, discovery
+from diffnet.inference import comparison, discovery, results
 
 
 def hard_case(name, p=230):
@@ -71,7 +71,7 @@ def test_between_corrects_the_same_pvalues_over_its_own_pairs(monkeypatch, measu
 
 @pytest.mark.parametrize("depth", [3000, 10**6])
 def test_larger_qvalues_are_exact_or_upper_bounds(monkeypatch, depth):
-    monkeypatch.setattr(comparison, "FULL_DEPTH", depth)
+    monkeypatch.setattr(results, "FULL_DEPTH", depth)
     result = calibration.compare(*hard_case("plain")[:2])
     table = result.test(
         zip(*(result._tested[ends] for ends in np.triu_indices(result._test.size, 1)), strict=True)

@@ -1,0 +1,1 @@
+"""Links along a trait, and in factorial designs."""
