@@ -5,16 +5,16 @@ made orthonormal, the evidence is S = ‖Σ t·u‖². The steps are then those 
 likelihood ratio, divided by the inflation and capped by the score. Donors must pass a t-test of their own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from .._runtime import bands, in_parallel, kernel
 from ..inference.discovery import ROUNDING_MARGIN, Screen, tally
 from ..inference.residuals import Group, Moments, pair_moments
-from ..inference.statistic import BARTLETT_CORRECTION, SCORE_HEADROOM, TINY, headroom, score
+from ..inference.statistic import BARTLETT_CORRECTION, SCORE_HEADROOM, SCORE_KURTOSIS, TINY, headroom, score
 from ..samples.donors import donor_means
 from .adjustment import LEAST_FREEDOM, log_variances, steadied
 from .design import basis_of, residuals_of
@@ -91,8 +91,7 @@ class TermTest:
 
     def _test(self, rows: np.ndarray, columns: np.ndarray) -> Outcome:
         n, contrasts = len(self.term), self.contrasts
-        influence = np.zeros((len(rows), n))
-        moments = Moments(*pair_moments(self.group, rows, columns, np.arange(n), influence)[:, None])
+        moments, influence = self._moments(rows, columns)
         sums = influence @ contrasts
         explained = np.sum(sums**2, axis=1)
         # Of several columns, the combination along which this pair changes is the one whose noise counts.
@@ -104,7 +103,8 @@ class TermTest:
             contrasted / (1 + 2 * explained * np.einsum("ai,ai->a", weights, weights)),
         )
         ratio = -self.information * np.log1p(-np.minimum(explained / n, MOST_EXPLAINED))
-        cap = score(self.freedom * explained, mean_square, contrasted) * headroom(moments, SCORE_HEADROOM)
+        cap = score(self.freedom * explained, mean_square, contrasted)
+        cap *= headroom(moments.correlation, moments.kurtosis, SCORE_KURTOSIS, SCORE_HEADROOM)
         pvalues = special.chdtrc(self.degrees, np.minimum(ratio / np.maximum(inflation, 1), cap))
         if self.donors is not None:
             basis = np.hstack([self.others, contrasts])
@@ -112,6 +112,14 @@ class TermTest:
             statistics = np.mean(sums.T**2 / np.maximum(variances, TINY), axis=0)
             pvalues = np.maximum(pvalues, special.fdtrc(self.degrees, freedom.min(), statistics))
         return Outcome(moments.correlation[0], pvalues)
+
+    def _moments(self, rows: np.ndarray, columns: np.ndarray) -> tuple[Moments, np.ndarray]:
+        """Return the moments of some pairs' residuals, and a row of u for each pair."""
+        residuals = np.ascontiguousarray(np.hstack(self.pair(rows, columns)).T)
+        pairs = replace(self.group, residuals=residuals, slopes=sparse.csr_array((len(residuals),) * 2))
+        firsts, influence = np.arange(len(rows)), np.zeros((len(rows), n := len(self.term)))
+        moments = pair_moments(pairs, firsts, firsts + len(rows), np.arange(n), influence)
+        return Moments(*moments[:, None]), influence
 
     def _among_donors(
         self, residuals: np.ndarray, contrasts: np.ndarray, basis: np.ndarray
@@ -136,10 +144,13 @@ class TermTest:
     def pair(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the pairs' two residuals given the rest, in columns with variance 1 along the design."""
         residuals, slopes = self.group.residuals, self.group.slopes
+        if not len(rows):
+            return residuals[rows].T, residuals[columns].T
         first, second = (
             residuals[own].T + slopes[own, other] * residuals[other].T
             for own, other in ((rows, columns), (columns, rows))
         )
+        # A link that follows another term moves these variances, although the features' own are steady.
         first, second = (steadied(own / own.std(axis=0), self.variances) for own in (first, second))
         return first, second
 
@@ -173,8 +184,8 @@ def _totals(table: np.ndarray, donors: np.ndarray) -> np.ndarray:
 
 def screen_of_term(test: TermTest, order: np.ndarray) -> Screen:
     """Return the screen that bounds the statistic by its ratio, with the features in the given `order`."""
-    residuals, n = test.group.residuals, len(test.term)
-    units = (residuals / np.linalg.norm(residuals, axis=1, keepdims=True)).astype(np.float32)[order]
+    residuals, n = steadied(test.group.residuals.T, test.variances).T, len(test.term)
+    units = (residuals / np.linalg.norm(residuals, axis=1, keepdims=True)).astype(np.float32, "C")[order]
     contrasts = (test.contrasts.T * np.sqrt(n)).astype(np.float32)
     trends = np.ascontiguousarray(contrasts @ (units**2).T)
     error = (n + 4) * float(np.finfo(np.float32).eps * np.abs(contrasts).max())
