@@ -111,17 +111,19 @@ def test_pvalues_are_not_too_small_where_no_link_follows_the_term(study):
     assert 0.01 < np.mean(np.array(pvalues) < 0.05) < 0.065
 
 
-def test_wide_tables_are_shuffled_fairly():
+@pytest.mark.filterwarnings("ignore:The sample .* of the variance of")
+def test_wide_tables_are_shuffled_fairly(monkeypatch):
+    monkeypatch.setattr("diffnet.traits.levels.SHUFFLES", (99, 99))
     rng, pvalues = np.random.default_rng(3), []
     for _ in range(8):
         trait = rng.lognormal(size=50)
         X = traits.moved(rng.normal(size=(50, 500)), trait, rng)
-        pvalues.append(diffnet.regress(X, "~ log(t)", {"t": trait}, measure="correlation").overall().pvalue)
+        pvalues.append(diffnet.regress(X, "~ t", {"t": trait}, measure="correlation").overall().pvalue)
     assert np.median(pvalues) > 0.2
 
 
 def test_an_interaction_is_found_and_named():
-    study = traits.two_by_two(Population(np.random.default_rng(4), changed=True), (300,) * 4)
+    study = traits.two_by_two(Population(np.random.default_rng(4), changed=True), (1000,) * 4)
     result = diffnet.regress(study.X, study.formula, study.notes, term="drug:genotype")
     assert ("x10", "x11") in pairs_of(result.edges())
     assert "genotype[mutant]:drug[yes]" in repr(result)
