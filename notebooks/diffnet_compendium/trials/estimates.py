@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -125,7 +126,7 @@ def trial(rng: np.random.Generator, design: str) -> Rows:
             for penalty in ("lasso", "adaptive")
         )
         tests = diffnet.compare(X, y, FDR, "precision", progress=False)
-    found = {"lasso": lasso, "test": tests, "adaptive": adaptive}
+    found: dict[str, Any] = {"lasso": lasso, "test": tests, "adaptive": adaptive}
     scored = found | {"test": _as_matrix(tests.edges(), X.shape[1])}
     return [
         {
