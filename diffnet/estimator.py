@@ -99,8 +99,8 @@ class DifferentialNetwork(BaseEstimator):
     ridge : float
         Added to the diagonal of both covariance matrices. Above zero, a minimum exists at every λ.
     alpha : float
-        The significance level of the permutation rule. With the adaptive penalty, λ is set so that noise
-        would give a first edge with about this chance, and about 1.5 times this share of any further edges.
+        The significance level of the permutation rule. With the adaptive penalty, λ is set so that Gaussian
+        noise would give a first edge with half this chance, and 1.5 times this share of any further edges.
     n_permutations : int
         The number of shuffles of the labels. The smallest possible p-value is 1/(n_permutations + 1).
     stability : bool
@@ -272,11 +272,8 @@ class DifferentialNetwork(BaseEstimator):
         names, values = samples.names, samples.values
         validate_data(self, values if names is None else pd.DataFrame(columns=names), skip_check_array=True)
         self.groups_, self.scale_, self.delta_, self.path_ = samples.labels, scale, delta, path
-        self.lambda_, self.scores_, self.pvalue_ = (
-            float(path.lambdas[choice.index]),
-            choice.criterion,
-            choice.pvalue,
-        )
+        self.lambda_ = float(path.lambdas[choice.index])
+        self.scores_, self.pvalue_ = choice.criterion, choice.pvalue
         self._rule, self._edges = choice.rule, _edge_table(delta, samples, choice.frequency)
         if tests:
             self._edges[["pvalue", "qvalue"]] = tests.test(self._edges)[["pvalue", "qvalue"]]
@@ -329,11 +326,8 @@ class DifferentialNetwork(BaseEstimator):
                 scale = pooled_scale(samples.values, samples.second)
             delta = search.expanded(search.refitted(choice), scale)
         if self.stability:
-            halves = (
-                half_samples(samples.donors, samples.second, self.n_subsamples, rng)
-                if count_edges(delta)
-                else []
-            )
+            count = self.n_subsamples if count_edges(delta) else 0
+            halves = half_samples(samples.donors, samples.second, count, rng)
             runner = Runner(self.n_jobs, self.progress)
             choice.frequency = adaptive.frequencies(samples, search.evidence, weights, halves, runner)
         with silenced("DataWarning"):  # the first tests have given them

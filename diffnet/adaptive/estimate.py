@@ -21,7 +21,9 @@ from .flattening import flatten
 # The z-score of its gradient that confirms a pair which the test has found. A hidden factor in one group
 # misleads the test, and not the gradient. With more features than samples, the gradient has less power.
 CONFIRMATION, WIDE_CONFIRMATION = 3.2, 2.0
-FURTHER_EDGE = 1.5  # times alpha: the false edges that are allowed for each edge after the first
+# The false edges that are allowed, in units of alpha: for the first edge, and for each further one. Real
+# features have heavier tails than the count assumes, which matters most for the first.
+FIRST_EDGE, FURTHER_EDGE = 0.5, 1.5
 GROWTH = 1.15  # of the number of edges that is asked for, from one λ to the next
 HOPELESS = 2, 20  # the search ends once it asks for twice the edges that it finds, plus twenty
 LONGEST_STEP = 0.7  # in λ, before the first λ that could be chosen
@@ -52,7 +54,7 @@ class AdaptiveSearch(Search):
 
     def _lambda_for(self, edges: int) -> float:
         """Return the least λ that a network of this size may use."""
-        return self.evidence.chance.lambda_for(self.alpha * (1 + FURTHER_EDGE * (edges - 1)))
+        return self.evidence.chance.lambda_for(self.alpha * (FIRST_EDGE + FURTHER_EDGE * (edges - 1)))
 
     def by_chance(self) -> Choice:
         """Take the least λ at which the edges that noise would give are a small share of those found."""

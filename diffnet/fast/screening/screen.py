@@ -21,10 +21,8 @@ NO_DIFFERENCE = 1e-13  # of the largest variance: what rounding leaves between t
 BOUND_TIGHTNESS = 0.999  # a float32 bound is rarely further than this above the true value
 DRIFT_PRODUCTS = 16  # bounding the drift costs about this many products with M, for each feature
 POOL_DEPTH = 0.5  # a pass keeps the entries above this share of the level, to serve the next values of λ
-POOL_PER_FEATURE, POOL_PER_NONZERO = (
-    (5, 50),
-    4,
-)  # the pool's size: linear in p, with room for the neighbours of Δ
+# The pool's size is linear in p, with room for the neighbours of Δ's non-zeros.
+POOL_PER_FEATURE, POOL_PER_NONZERO = (5, 50), 4
 SAMPLE_STRIDE = 16  # between the features of the sample that foretells the pool's floor
 POOL_AIM = 0.6  # of its size; the sample's diagonal, which may all be high, gets places of its own
 MOST_HOT = 0.4  # with a larger share of hot features, their block costs about as much as a pass

@@ -160,7 +160,7 @@ def curves(rng: np.random.Generator, design: str, with_rival: bool) -> Rows:
     x1, x2 = x1 / scale, x2 / scale  # which changes no sign of Δ
     X, y = _stacked(x1, x2)
     path = partial(diffnet.solve_path, x1, x2, n_lambdas=120, lambda_min_ratio=0.02, max_edges=CURVE_EDGES)
-    with warnings.catch_warnings(action="ignore", category=diffnet.DataWarning):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of an edge or two short of the end
         adaptive = diffnet.DifferentialNetwork(penalty="adaptive", n_edges=CURVE_EDGES, progress=False).fit(
             X, y
         )
