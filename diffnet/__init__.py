@@ -6,9 +6,11 @@ The paper's loss, gradient and algorithms are in `diffnet.core`.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# Loaded now, since it brings in the thread pools, which cannot be imported once the main thread has ended.
+from ._checks import ConvergenceWarning, DataWarning
+
 if TYPE_CHECKING:
     from . import core, datasets, icgc, network, plot
-    from ._checks import ConvergenceWarning, DataWarning
     from .discriminant import SparseQDA
     from .estimator import DifferentialNetwork
     from .inference.comparison import Comparison, compare
@@ -52,8 +54,6 @@ __all__ = [
 ]
 _HOMES = {
     "Comparison": ".inference.comparison",
-    "ConvergenceWarning": "._checks",
-    "DataWarning": "._checks",
     "DifferentialNetwork": ".estimator",
     "Path": ".path.tracer",
     "Regression": ".traits.regression",

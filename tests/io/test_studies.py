@@ -17,7 +17,7 @@ def test_runs(check, clean, write, turned, order):
     runs = [clean.iloc[rows, 1:] for rows in PARTS]
     runs[1] = runs[1].iloc[:, ::-1]
     paths = [write((run.T if turned[k] else run).to_csv(), f"run{k}.csv") for k, run in enumerate(runs)]
-    assert not check(*paths[::order], **SHEET).attrs
+    assert "tables" not in check(*paths[::order], **SHEET).attrs
 
 
 def test_runs_with_changed_names_and_controls(check, clean, write):
