@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from contextlib import nullcontext
 from functools import reduce
 from pathlib import Path
 
@@ -81,7 +82,8 @@ def test_a_copy_of_the_report_still_runs(copy, tmp_path):
 @pytest.mark.parametrize(
     "file", [*ROOT.glob("tests/released/*/command.json")], ids=lambda file: file.parent.name
 )
-def test_released_command_lines_mean_the_same(file):
+def test_released_command_lines_mean_the_same(file, monkeypatch):
+    monkeypatch.setattr("diffnet_compendium.cli.execution.started_kernel", nullcontext)  # or hundreds start
     lines = json.loads(file.read_bytes())
     assert len(lines) > 200 and {line: record.parsed(line) for line in lines} == lines
 
