@@ -7,7 +7,8 @@ import numpy as np
 
 from .._runtime import bands, in_parallel, kernel
 
-THREADED = 400  # rows or columns; with fewer, waking a thread costs more than it saves
+# With fewer rows than these, waking a thread costs more than it saves: in a product, and in a single pass.
+THREADED, THREADED_PASS = 400, 600
 BAND = 200  # rows in one task
 BLOCK = 16  # columns that are transposed at a time, so that whole cache lines are used
 SPARSE = 0.1  # with a larger share of non-zeros, BLAS multiplies faster than a loop that skips the zeros
@@ -15,7 +16,7 @@ SPARSE = 0.1  # with a larger share of non-zeros, BLAS multiplies faster than a 
 
 def in_bands(work: Callable[..., Any], matrix: np.ndarray, *arguments: Any) -> list[Any]:
     """Call work(matrix, *arguments, start, stop) on bands of the matrix's rows, and return the results."""
-    if len(matrix) < THREADED:
+    if len(matrix) < THREADED_PASS:
         return [work(matrix, *arguments, 0, len(matrix))]
     tasks = bands(len(matrix), BAND, even=True)
     return in_parallel(lambda band: work(matrix, *arguments, band.start, band.stop), tasks)

@@ -47,8 +47,8 @@ def test_every_order_of_multiplication_gives_the_formulas(p, sizes, loss, rows, 
 
 @pytest.mark.parametrize("density", [0.001, 1])
 def test_the_threaded_gradient_is_right_and_exactly_symmetric(density):
-    x1, x2 = oracles.draw(20, 30, 411)
-    delta = some_delta(np.random.default_rng(0), 411, 411, density, symmetric=True)
+    x1, x2 = oracles.draw(20, 30, 611)
+    delta = some_delta(np.random.default_rng(0), 611, 611, density, symmetric=True)
     gradient = core.Loss(x1, x2).gradient(delta)
     np.testing.assert_allclose(gradient, oracles.gradient(*oracles.covariances(x1, x2), delta), atol=1e-9)
     np.testing.assert_array_equal(gradient, gradient.T)

@@ -55,7 +55,7 @@ def test_skipping_zeros_in_threaded_bands_changes_no_iterate(monkeypatch, loss, 
 
     plain, plain_path = iterates()
     monkeypatch.setattr(loss_module, "FEW_FEATURES", 0)
-    for name, value in ("THREADED", 0), ("BAND", 7), ("SPARSE", sparse_share):
+    for name, value in ("THREADED", 0), ("THREADED_PASS", 0), ("BAND", 7), ("SPARSE", sparse_share):
         monkeypatch.setattr(matrices, name, value)
     fast, path = iterates()
     assert plain[-1].any(axis=1).sum() > 5
