@@ -11,6 +11,7 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 from scipy import linalg
 
+from .._advice import advise
 from .._checks import DataWarning, TooFewSamplesError, listing, warn
 from ..samples.labels import LEAST_SAMPLES
 from ..samples.transforms import doubled_ranks, standardised
@@ -102,8 +103,8 @@ class Design:
         if n < (least := max(2 * LEAST_SAMPLES, SAMPLES_PER_COLUMN * (columns - len(self.isolated)))):
             raise TooFewSamplesError(
                 f"There are too few samples ({n}): a design with {columns} columns needs {least}. Add "
-                "samples, or shorten the formula. If one of its columns names each sample's subject, pass "
-                "that as donors= instead."
+                "samples, or shorten the formula. If one of its columns names each sample's subject, "
+                + advise("pass that as {donors} instead.")
             )
         if (rank := basis_of(self.powers[0]).shape[1]) < columns:
             rest = [name for name in self.variables if name not in self.involved] or self.involved
@@ -140,7 +141,7 @@ def _parsed(text: Any, argument: str) -> list[list[Factor]]:
     except (FormulaicError, SyntaxError, AttributeError):  # the last is of a formula in several parts
         raise ValueError(
             f"{argument} cannot be read: {text!r}. Write it like {example}, with backquotes around a name "
-            "that has spaces or signs. For a random effect, pass donors=."
+            "that has spaces or signs. " + advise("For a random effect, pass {donors}.")
         ) from None
     return [term for term in terms if term]
 
