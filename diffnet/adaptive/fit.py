@@ -30,7 +30,7 @@ TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "nonparanormal-truncated": partial(normal_scores, truncate=True),
 }
 CANDIDATES_PER_EDGE = 3  # that are ranked, if the user asks for a number of edges
-SIDE_BY_SIDE = 4  # half-samples in one task
+SIDE_BY_SIDE = 4  # half-samples in one task, of wide data; those of few features would only wait for the GIL
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Adaptive:
         screened = replace(samples, values=samples.values[:, columns], names=None)
         prior = None if prior is None else prior[np.ix_(columns, columns)]
         shared = replace(self, settings=replace(self.settings, watch=None)), screened, prior, evidence
-        tasks = [halves[band] for band in bands(len(halves), SIDE_BY_SIDE)]
+        tasks = [halves[band] for band in bands(len(halves), SIDE_BY_SIDE if evidence.wide else 1)]
         results = runner.stream("half-samples", partial(side_by_side, _selected_edges), shared, tasks)
         hits, failures = Counter[tuple[int, int]](), 0
         for edges, converged in chain.from_iterable(results):

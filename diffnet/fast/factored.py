@@ -23,10 +23,8 @@ class FactoredGradient:
         thin, image = loss.middle(delta)
         (n1, used), n2 = thin.shape, image.shape[1]
         self.cost = min(used * (n1 + n2), n1 * n2)  # of multiplying one row by M
-        self.middle = [thin, image]  # M, in factors while that is cheaper
-        if self.cost == n1 * n2:
-            parts = bands(n1, BAND // 2, even=True)
-            self.middle = [np.vstack(in_parallel(lambda rows: thin[rows] @ image, parts))]
+        # M, in factors while that is cheaper.
+        self.middle = [thin, image] if self.cost < n1 * n2 else [thin @ image]
         self.middle[-1] /= 2 if loss.symmetric else 1
         self.left = loss.stacked
         if self.ridge:
